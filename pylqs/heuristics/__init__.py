@@ -1,0 +1,1 @@
+"""Searches for good fits, which prove nothing."""

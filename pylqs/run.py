@@ -1,0 +1,95 @@
+"""The state of one solve: its clock, its best fit and its proved bound.
+
+Solvers report here and return nothing. So every objective is recomputed, every status is derived in one
+place, and an interrupt at any point leaves a fit with a valid bound.
+"""
+
+import math
+import time
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pylqs.criteria import evaluate
+from pylqs.problem import Floats, Problem
+from pylqs.settings import Settings
+from pylqs.solution import Scope, Solution, Status, relative_gap
+
+DEFAULT_SECONDS = 10.0
+
+
+class Run:
+    """One solve in progress. `earlier` is the unfinished solution that it continues, if any."""
+
+    def __init__(self, problem: Problem, settings: Settings, earlier: Solution | None = None) -> None:
+        self.problem = problem
+        self.settings = settings
+        self.solver = settings.solver
+        self.coef: Floats | None = None
+        self.objective = math.inf
+        self.lower_bound = 0.0
+        self.scope: Scope = "global"
+        self.nodes = 0
+        self.obstacle = ""
+        self.details: dict[str, Any] = {}
+        self.frontier: Mapping[str, np.ndarray] | None = None
+        self._trace: list[tuple[float, float, float]] = []
+        self._started = time.perf_counter()
+        self._budget = DEFAULT_SECONDS if settings.time_limit is None else settings.time_limit
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._started
+
+    def remaining(self) -> float:
+        """Seconds left, which may be infinite or negative."""
+        return self._budget - self.elapsed()
+
+    def tick(self) -> bool:
+        """Refresh the progress display, and say whether there is time to go on."""
+        return self.remaining() > 0
+
+    def offer(self, coef: Floats) -> bool:
+        """Keep `coef` if it meets the constraints and improves on the best fit; say whether it did."""
+        constraints = self.problem.constraints
+        if not np.isfinite(coef).all() or (constraints is not None and not constraints.hold_at(coef)):
+            return False
+        coef = np.array(coef, dtype=np.float64)
+        objective = evaluate(self.problem, coef)[1]
+        if self.coef is not None and not objective < self.objective:
+            return False
+        self.coef, self.objective = coef, objective
+        self._record()
+        return True
+
+    def prove(self, bound: float) -> None:
+        """Note that no fit within `self.scope` has an objective below `bound`."""
+        if bound > self.lower_bound:
+            self.lower_bound = float(bound)
+            self._record()
+
+    @property
+    def is_optimal(self) -> bool:
+        return relative_gap(self.lower_bound, self.objective) <= self.settings.gap
+
+    def solution(self, otherwise: Status) -> Solution:
+        """The outcome, with the status `otherwise` unless the bounds have met."""
+        assert self.coef is not None
+        self._record()
+        return Solution(
+            coef=self.coef,
+            objective=self.objective,
+            lower_bound=min(self.lower_bound, self.objective),
+            status="optimal" if self.is_optimal else otherwise,
+            scope=self.scope,
+            solver=self.solver,
+            nodes=self.nodes,
+            seconds=self._trace[-1][0],
+            trace=np.array(self._trace),
+            obstacle=self.obstacle,
+            details=self.details,
+            frontier=None if self.is_optimal else self.frontier,
+        )
+
+    def _record(self) -> None:
+        self._trace.append((self.elapsed(), min(self.lower_bound, self.objective), self.objective))

@@ -1,0 +1,29 @@
+"""Tests marked `r` or `gurobi` skip visibly without that software, and fail without it in CI."""
+
+import functools
+import importlib.util
+import os
+import shutil
+import subprocess
+
+import pytest
+
+
+@functools.cache
+def _has_r():
+    if not shutil.which("Rscript") or not importlib.util.find_spec("rpy2"):
+        return False
+    check = ["Rscript", "-e", "library(MASS); library(robustbase); library(reticulate)"]
+    return subprocess.run(check, capture_output=True).returncode == 0
+
+
+NEEDS = {
+    "r": (_has_r, "R with MASS, robustbase and reticulate, and rpy2"),
+    "gurobi": (lambda: importlib.util.find_spec("gurobipy"), "gurobipy"),
+}
+
+
+def pytest_runtest_setup(item):
+    for marker, (present, what) in NEEDS.items():
+        if item.get_closest_marker(marker) and not present():
+            (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
