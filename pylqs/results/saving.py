@@ -1,0 +1,7 @@
+"""Saved fits."""
+
+from typing import Any
+
+
+def load(path: Any) -> Any:
+    raise NotImplementedError
