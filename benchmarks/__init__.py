@@ -1,0 +1,1 @@
+"""Measurements of pylqs beside its peers. Run each from the checkout as ``python -m benchmarks.NAME``."""
