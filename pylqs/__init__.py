@@ -1,5 +1,38 @@
-"""Robust regression with a proof: globally optimal LQS, LMS, LTS and S fits."""
+"""Robust regression with a proof: globally optimal LQS, LMS, LTS and S fits.
 
+>>> import pylqs
+>>> fit = pylqs.lqs("stack.loss ~ .", pylqs.datasets.load("stackloss"))
+>>> fit.certificate.status
+'optimal'
+"""
+
+import importlib as _importlib
+import types as _types
+
+from pylqs import datasets
 from pylqs._version import __version__
+from pylqs.api import lmsreg, lqs, ltsreg
+from pylqs.model import LQS
+from pylqs.path import quantile_path
+from pylqs.results import Certificate, LQSResults, NotCertifiedWarning, load
 
-__all__ = ["__version__"]
+__all__ = [
+    "LQS",
+    "Certificate",
+    "LQSResults",
+    "NotCertifiedWarning",
+    "__version__",
+    "datasets",
+    "lmsreg",
+    "load",
+    "lqs",
+    "ltsreg",
+    "quantile_path",
+]
+
+
+def __getattr__(name: str) -> _types.ModuleType:
+    # These need optional packages, so they are imported when first asked for.
+    if name in ("r", "sklearn"):
+        return _importlib.import_module(f"pylqs.{name}")
+    raise AttributeError(f"module 'pylqs' has no attribute {name!r}")

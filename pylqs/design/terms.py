@@ -1,0 +1,177 @@
+"""R's algebra of model terms.
+
+A term is a set of variables, held as a bit mask over the variables in the order that they first appear. So
+`b:a` and `a:b` are one term, and crossing two terms is an `or`. A list of terms is a dict used as an ordered
+set. Nothing here looks at values, so an oversized formula is refused before any data is touched.
+"""
+
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import NoReturn
+
+from pylqs.design.limits import MAX_COLUMNS, MAX_PRODUCTS, MAX_TERMS
+from pylqs.design.syntax import Node, Source
+from pylqs.messages import warn
+
+_Terms = dict[int, None]
+
+
+@dataclass(frozen=True)
+class Model:
+    """The right side of a formula. Each term holds positions in `variables`, some of which may be in none."""
+
+    variables: list[Node]
+    terms: list[tuple[int, ...]]
+    offsets: list[Node]
+    intercept: bool
+
+
+def expand(source: Source, response: Node, right: Node, dot: Callable[[], Sequence[str]]) -> Model:
+    """The terms of `right`, main effects first. `dot` gives the columns that `.` stands for."""
+    algebra = _Algebra(source, dot)
+    own = algebra.variable(response)
+    masks = algebra.terms(right, adding=True)
+    if own in masks:
+        del masks[own]
+        warn(
+            f"The response {source.label(response)!r} is also on the right of the formula, and is left out there."
+        )
+    if len(masks) > MAX_COLUMNS:
+        _too_large(f"{len(masks):,} terms, and the limit is {MAX_COLUMNS:,} columns")
+    terms = [_members(mask) for mask in sorted(masks, key=int.bit_count)]
+    return Model(algebra.variables, terms, list(algebra.offsets.values()), algebra.intercept)
+
+
+def identity(node: Node) -> Hashable:
+    """A key that is equal for two spellings of one expression."""
+    kind = "name" if node.kind == "quoted" else node.kind
+    value = tuple(mark.replace("**", "^") for mark in node.value) if kind == "chain" else node.value
+    return kind, value, tuple(map(identity, node.parts))
+
+
+def _members(mask: int) -> tuple[int, ...]:
+    members = []
+    while mask:
+        members.append((mask & -mask).bit_length() - 1)
+        mask &= mask - 1
+    return tuple(members)
+
+
+def _too_large(reason: str) -> NoReturn:
+    raise ValueError(f"The formula is too large: it expands to {reason}. Use fewer columns or interactions.")
+
+
+def _is_offset(node: Node) -> bool:
+    return node.kind == "call" and node.parts[0][:2] == ("name", "offset")
+
+
+class _Algebra:
+    def __init__(self, source: Source, dot: Callable[[], Sequence[str]]) -> None:
+        self.source = source
+        self.dot = dot
+        self.variables: list[Node] = []
+        self.offsets: dict[Hashable, Node] = {}
+        self.intercept = True
+        self._masks: dict[Hashable, int] = {}
+        self._products = 0
+        self._crossing = 0
+
+    def variable(self, node: Node) -> int:
+        key = identity(node)
+        if key not in self._masks:
+            self._masks[key] = 1 << len(self.variables)
+            self.variables.append(node)
+        return self._masks[key]
+
+    def terms(self, node: Node, adding: bool) -> _Terms:
+        """The terms of `node`. `adding` is false under a minus sign, where 1 and 0 swap their meanings."""
+        if node.kind == "group":
+            return self.terms(node.parts[0], adding)
+        if node.kind == "constant":
+            if node.value not in (0, 1):
+                advice = "backticks for a column" if isinstance(node.value, str) else "I() for arithmetic"
+                raise self.source.error(node, f"The only constants that are terms are 0 and 1; use {advice}")
+            self.intercept = bool(node.value) == adding
+            return {}
+        if node.kind == "unary" and node.value in "+-":
+            inner = self.terms(node.parts[0], adding == (node.value == "+"))
+            return inner if node.value == "+" else {}
+        if node.kind == "chain" and node.value[0] in ("+", "-", "*", "/", ":", "%in%", "^", "**"):
+            return self._chain(node, adding)
+        if node.kind == "chain" and node.value[0] in ("|", "||"):
+            raise self.source.error(
+                node, "Grouping with '|' is not supported; use I(a | b) for a logical 'or'"
+            )
+        if node[:2] == ("name", "."):
+            columns = self.dot()
+            self._spend(len(columns) * 10, len(columns))
+            return {self.variable(Node("quoted", name, (), node.span)): None for name in columns}
+        if _is_offset(node):
+            if self._crossing or not adding:
+                raise self.source.error(
+                    node, "An offset can only be added; write + offset(-z) to subtract one"
+                )
+            self.offsets.setdefault(identity(node), node)
+            return {}
+        return {self.variable(node): None}
+
+    def _chain(self, node: Node, adding: bool) -> _Terms:
+        crossing = node.value[0] not in "+-"
+        self._crossing += crossing
+        left = self.terms(node.parts[0], adding)
+        for mark, operand in zip(node.value, node.parts[1:], strict=True):
+            if mark in ("^", "**"):
+                left = self._power(left, operand)
+                continue
+            right = self.terms(operand, adding != (mark == "-"))
+            if mark == "+":
+                left.update(right)
+            elif mark == "-":
+                for term in right:
+                    left.pop(term, None)
+            elif not (left and right):
+                raise self.source.error(node, f"{mark!r} needs a column on each side; use I() for arithmetic")
+            elif mark == ":":
+                left = self._cross(left, right)
+            elif mark == "*":
+                left = left | right | self._cross(left, right)
+            elif mark == "/":
+                left = left | self._cross([_union(left)], right)
+            elif mark == "%in%":
+                left = self._cross(left, [_union(right)])
+            else:
+                raise self.source.error(node, f"{mark!r} does not join terms; use I() for arithmetic")
+            self._spend(len(right), len(left))
+        self._crossing -= crossing
+        return left
+
+    def _power(self, base: _Terms, exponent: Node) -> _Terms:
+        while exponent.kind == "group":
+            exponent = exponent.parts[0]
+        order = exponent.value
+        if exponent.kind != "constant" or isinstance(order, str) or order < 1 or order % 1 != 0:
+            raise self.source.error(exponent, "Terms cross to a positive whole order; use I(x^2) for a power")
+        terms = base
+        for _ in range(int(min(order, len(base))) - 1):
+            terms = self._cross(base, terms)
+        return terms
+
+    def _cross(self, left: Iterable[int], right: Iterable[int]) -> _Terms:
+        crossed: _Terms = {}
+        others = list(right)
+        for term in left:
+            crossed.update(dict.fromkeys([term | other for other in others]))
+            self._spend(len(others), len(crossed))
+        return crossed
+
+    def _spend(self, products: int, n_terms: int) -> None:
+        self._products += products
+        if n_terms > MAX_TERMS or self._products > MAX_PRODUCTS:
+            _too_large(f"more terms than the limit of {MAX_COLUMNS:,} columns allows")
+
+
+def _union(terms: _Terms) -> int:
+    union = 0
+    for term in terms:
+        union |= term
+    return union
