@@ -1,7 +1,6 @@
 """What follows a solve: labelled results, the certificate, inference, displays and saved fits."""
 
 from pylqs.results.certificate import Certificate, NotCertifiedWarning
-from pylqs.results.fit import LQSResults, conclude
-from pylqs.results.saving import load
+from pylqs.results.fit import LQSResults, conclude, load
 
 __all__ = ["Certificate", "LQSResults", "NotCertifiedWarning", "conclude", "load"]

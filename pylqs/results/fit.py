@@ -1,93 +1,265 @@
-"""The results of a fit."""
+"""The results of a fit, as users see them."""
 
 from __future__ import annotations
 
-import warnings
-from functools import cached_property
-from typing import TYPE_CHECKING
+import os
+from collections.abc import Mapping
+from typing import IO, TYPE_CHECKING, Any, Literal
 
+import numpy as np
 import pandas as pd
 
-from pylqs.criteria import evaluate
+from pylqs.messages import warn
 from pylqs.problem import Floats, Method, Problem
-from pylqs.results.certificate import Certificate, NotCertifiedWarning, certificate_of
+from pylqs.results.certificate import Certificate, certificate_of, percent
+from pylqs.results.identification import breakdown_point
+from pylqs.results.notices import announce
+from pylqs.results.record import Record
 from pylqs.results.scales import raw_scale, reweighted_scale
 from pylqs.settings import Settings
 from pylqs.solution import Solution
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
     from pylqs.design import Design
+    from pylqs.results.display import Summary
 
 
 class LQSResults:
-    """A robust regression fit and what is proved about it."""
+    """A robust regression fit and what is proved about it.
 
-    def __init__(
-        self,
-        design: Design,
-        problem: Problem,
-        settings: Settings,
-        solution: Solution,
-        cutoff: float | None = None,
-        flagging: str = "calibrated",
-    ) -> None:
-        self._design, self._problem, self._settings, self._solution = design, problem, settings, solution
-        self._cutoff, self._flagging = cutoff, flagging
+    `pylqs.lqs` returns these. Attributes are read-only and computed on first use. Those with one value for
+    each row are on the data's index, without the rows dropped as missing.
+    """
 
-    @cached_property
-    def _resid(self) -> Floats:
-        return evaluate(self._problem, self._solution.coef)[0]
+    def __init__(self, record: Record) -> None:
+        self._record = record
+        self._reweighted: Any = None
 
     @property
     def params(self) -> pd.Series:
-        return pd.Series(self._solution.coef, index=list(self._design.names), copy=True)
+        """(p,): the coefficients of the raw fit, which minimise `objective`."""
+        return pd.Series(self._record.solution.coef, index=list(self._record.design.names), copy=True)
 
     @property
     def resid(self) -> pd.Series:
-        return pd.Series(self._resid, index=self._design.index, copy=True)
+        """(n,): the residuals of the raw fit."""
+        return self._by_row(self._record.resid)
 
     @property
     def fittedvalues(self) -> pd.Series:
-        offset = 0.0 if self._design.offset is None else self._design.offset
-        return pd.Series(self._problem.x @ self._solution.coef + offset, index=self._design.index)
+        """(n,): the fitted values of the raw fit, with any offset."""
+        return self.predict()
 
     @property
     def objective(self) -> float:
-        return float(self._solution.objective)
+        """The criterion at `params`: a residual (LQS, LMS), a sum of squares (LTS) or a scale (S)."""
+        return float(self._record.solution.objective)
 
     @property
     def crit(self) -> float:
+        """The criterion in MASS's units: `objective`, squared for LQS and LMS."""
         return self.objective * self.objective if self.method in ("lqs", "lms") else self.objective
 
     @property
     def method(self) -> Method:
-        return self._problem.method
+        """One of "lqs", "lms", "lts" and "S"."""
+        return self._record.problem.method
 
     @property
     def quantile(self) -> int | None:
-        return None if self.method == "S" else self._problem.quantile
+        """The count of rows that the criterion keeps; None for S."""
+        return None if self.method == "S" else self._record.problem.quantile
 
     @property
     def nobs(self) -> int:
-        return self._problem.n_rows
+        """The count of rows used."""
+        return self._record.problem.n_rows
 
-    @cached_property
+    @property
+    def dropped(self) -> pd.Index:
+        """The labels of the rows dropped for missing values."""
+        return self._record.design.dropped
+
+    @property
+    def breakdown_point(self) -> float:
+        """The smallest share of rows that can carry the fit away, for data in general position."""
+        return breakdown_point(self._record.problem)
+
+    @property
     def scale(self) -> float:
-        return raw_scale(self._problem, self._resid, self.objective)
+        """MASS's first estimate of the errors' standard deviation, from the criterion."""
+        return raw_scale(self._record.problem, self._record.resid, self.objective)
 
-    @cached_property
+    @property
     def scale_reweighted(self) -> float:
-        return reweighted_scale(self._resid, self.scale, self._problem.n_coefs)
+        """MASS's second estimate, from the raw residuals within 2.5 times `scale`."""
+        return reweighted_scale(self._record.resid, self.scale, self._record.problem.n_coefs)
 
-    @cached_property
+    @property
     def certificate(self) -> Certificate:
-        return certificate_of(self._solution)
+        """What is proved about `objective`."""
+        return certificate_of(self._record.solution)
 
-    def predict(self, newdata: object = None) -> pd.Series:
-        if newdata is None:
-            return self.fittedvalues
-        x, offset, index = self._design.encoder.transform(newdata)
-        return pd.Series(x @ self._solution.coef + (0.0 if offset is None else offset), index=index)
+    @property
+    def best_subset(self) -> pd.Index | None:
+        """The labels of the best resampled rows (MASS's ``bestone``), if the solver resampled; else None."""
+        rows = self._record.solution.details.get("best_subset")
+        return None if rows is None else self._record.design.index[np.asarray(rows, dtype=np.int64)]
+
+    @property
+    def n_singular(self) -> int | None:
+        """The count of resampled subsets that were singular, if the solver resampled; else None."""
+        return self._record.solution.details.get("n_singular")
+
+    @property
+    def outliers(self) -> pd.Series:
+        """(n,) of bool: the flagged rows."""
+        return self._by_row(self._record.inference.outliers)
+
+    @property
+    def std_resid(self) -> pd.Series:
+        """(n,): the standardised residuals that `outliers` compares with the cutoff."""
+        return self._by_row(self._record.inference.std_resid)
+
+    @property
+    def reweighted(self) -> Any:
+        """statsmodels OLS results for the rows not flagged, with standard errors corrected for trimming.
+
+        The response is less any offset. Constraints are not imposed; a warning says if they are broken.
+        """
+        if self._reweighted is None:
+            from pylqs.results.reweighted import as_statsmodels
+
+            self._warn_of_refit()
+            self._reweighted = as_statsmodels(self._record)
+        return self._reweighted
+
+    def predict(
+        self,
+        newdata: Any = None,
+        *,
+        interval: Literal["prediction", "confidence"] | None = None,
+        alpha: float = 0.05,
+    ) -> Any:
+        """Predict the response, with any offset.
+
+        Parameters
+        ----------
+        newdata : frame, dict or array, optional
+            Regressors in the form that the fit was given. By default, the rows of the fit.
+        interval : {"prediction", "confidence"}, optional
+            Ask for an interval for a new response or for its mean. Intervals and their centres come from
+            the refit, since the raw fit has no standard errors.
+        alpha : float
+            Intervals have the level ``1 - alpha``.
+
+        Returns
+        -------
+        Series or DataFrame
+            The raw fit's predictions or, with `interval`, the columns ``fit``, ``lower`` and ``upper``.
+            A row with a missing value gives NaN.
+        """
+        if interval not in (None, "prediction", "confidence"):
+            raise ValueError(f"interval must be 'prediction', 'confidence' or None, not {interval!r}.")
+        design = self._record.design
+        x, offset, index = (
+            (design.x, design.offset, design.index) if newdata is None else design.encoder.transform(newdata)
+        )
+        shift: Floats | float = 0.0 if offset is None else offset
+        with np.errstate(over="ignore", invalid="ignore"):
+            if interval is None:
+                return pd.Series(x @ self._record.solution.coef + shift, index=index)
+            refit = self._record.inference.refit
+            multiplier = refit.multiplier(alpha)
+            self._warn_of_refit()
+            mean, error = refit.predict(x)
+            reach = multiplier * (np.hypot(error, refit.sigma) if interval == "prediction" else error)
+            mean += shift
+            return pd.DataFrame({"fit": mean, "lower": mean - reach, "upper": mean + reach}, index=index)
+
+    def summary(self, alpha: float = 0.05) -> Summary:
+        """The certificate, the raw fit, the refit with intervals at ``1 - alpha``, and the flagged rows.
+
+        The result prints as text, shows as HTML in a notebook, and has `as_text`, `as_html` and `as_latex`.
+        """
+        from pylqs.results.summary import summarise
+
+        return summarise(self._record, alpha)
+
+    def plot(
+        self, kind: Literal["fit", "residuals", "outlier_map", "bounds"] | None = None, ax: Axes | None = None
+    ) -> Figure:
+        """Draw diagnostics with matplotlib, and return the figure.
+
+        Parameters
+        ----------
+        kind : {"fit", "residuals", "outlier_map", "bounds"}, optional
+            The fit and its band, beside least squares if there is one regressor; standardised residuals by
+            row; the same against robust distance; or the bounds over time. By default, all that apply.
+        ax : matplotlib Axes, optional
+            Where to draw one kind, by default the first.
+        """
+        from pylqs.results.plots import draw
+
+        return draw(self._record, kind, ax)
+
+    def certify(self, time_limit: float | None = None, **options: Any) -> LQSResults:
+        """Continue an unfinished proof, or start one from a heuristic fit, and return new results.
+
+        Parameters
+        ----------
+        time_limit : float, optional
+            Further seconds, as in `pylqs.lqs`; ``math.inf`` runs to the proof.
+        **options
+            Any of `gap`, `solver`, `solver_options`, `n_jobs`, `executor` and `progress`. They default to
+            those of the fit, except that "auto" replaces a solver that proved nothing global.
+        """
+        from pylqs.results.continuation import continued
+
+        return _announced(continued(self._record, time_limit, options))
+
+    def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
+        """Write the fit, its data and any unfinished proof to one file, for `pylqs.load`.
+
+        An existing file is replaced only once the new one is complete.
+        """
+        from pylqs.results.saving import write
+
+        write(self._record, path)
+
+    def _by_row(self, values: np.ndarray) -> pd.Series:
+        return pd.Series(values, index=self._record.design.index, copy=True)
+
+    def _warn_of_refit(self) -> None:
+        inference = self._record.inference
+        if not inference.feasible:
+            warn("The refit is plain least squares and breaks the constraints. Only `params` respects them.")
+        if inference.refit.free.any():
+            names = ", ".join(np.compress(inference.refit.free, self._record.design.names))
+            warn(f"The rows that are not flagged do not determine the refit's coefficients of {names}.")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return LQSResults, (self._record,)
+
+    def __repr__(self) -> str:
+        certificate = self.certificate
+        parts = [f"method={self.method!r}", f"nobs={self.nobs}"]
+        if self.quantile is not None:
+            parts.append(f"quantile={self.quantile}")
+        parts += [f"objective={self.objective:.7g}", f"status={certificate.status!r}"]
+        if certificate.status in ("time_limit", "interrupted"):
+            parts.append(f"gap={percent(certificate.gap)}")
+        if certificate.scope == "box":
+            parts.append("scope='box'")
+        return f"<LQSResults {', '.join(parts)}>"
+
+    def _repr_html_(self) -> str:
+        from pylqs.results.summary import glance
+
+        return glance(self._record).as_html()
 
 
 def conclude(
@@ -99,12 +271,31 @@ def conclude(
     cutoff: float | None = None,
     flagging: str = "calibrated",
 ) -> LQSResults:
-    """Label `solution`, and warn or raise if its proof is unfinished."""
-    results = LQSResults(design, problem, settings, solution, cutoff, flagging)
-    if solution.status == "interrupted":
-        interrupt = KeyboardInterrupt(str(results.certificate))
-        interrupt.result = results  # type: ignore[attr-defined]
-        raise interrupt
-    if solution.status == "time_limit":
-        warnings.warn(str(results.certificate), NotCertifiedWarning, stacklevel=3)
+    """Label `solution`. Warn if its proof is unfinished, and raise KeyboardInterrupt if it was cut off."""
+    return _announced(Record(design, problem, settings, solution, cutoff, flagging))
+
+
+def _announced(record: Record) -> LQSResults:
+    results = LQSResults(record)
+    announce(record, results)
     return results
+
+
+def load(path: str | os.PathLike[str] | IO[bytes], namespace: Mapping[str, Any] | None = None) -> LQSResults:
+    """Read a fit that `LQSResults.save` wrote, in this release or an earlier one.
+
+    Parameters
+    ----------
+    path : str, path or binary file
+    namespace : mapping, optional
+        Your own functions, by name, if the formula calls any and you want to predict. Giving one means that
+        you trust the file's formula as code. Without one, only pylqs's built-in functions are run.
+
+    Raises
+    ------
+    ValueError
+        If the file is damaged, is not a saved fit, or comes from a newer release.
+    """
+    from pylqs.results.saving import read
+
+    return LQSResults(read(path, namespace))

@@ -1,0 +1,115 @@
+"""The calibrated rule that tells outliers from the bulk of the rows.
+
+In a small sample the raw scale is far too small, by a factor that varies widely from one sample to the next,
+so no correction of it gives both few false flags and many true ones. This rule takes from the raw fit only
+the rows that it kept:
+
+1. Grow. Fit the rows by least squares and let in every row whose studentised prediction residual is within a
+   threshold, until none is. The threshold is a gap that clean data would hardly ever show, however the rows
+   were chosen, so growth stops only at a real gap (see `thresholds`).
+2. Look for outliers that the raw fit itself kept. A group that is remote in the regressors can attract the
+   fit, and a high quantile must keep some. Growth is repeated without the suspects, and its result is taken if
+   it rejects them.
+3. Settle. Flag each row whose residual from the fit of the others exceeds the cutoff, refit, and repeat.
+
+A row outside the fit gets only a limited allowance for the error of extrapolating to it. With the full
+allowance, one of a far group of bad rows would slip in, turn the fit, and bring in the rest.
+"""
+
+import numpy as np
+
+from pylqs.problem import Bools, Floats, Problem
+from pylqs.results.remoteness import remoteness
+from pylqs.results.subsets import SubsetFit, Subsets
+from pylqs.results.thresholds import gap_threshold, row_threshold
+
+# Chosen by simulation: `python -m benchmarks.inference --set NAME=VALUE` shows what a change would do.
+GAP_LEVEL = 1e-3  # The expected count of false gaps in clean data, at each size of subset.
+MOST_VARIANCE = 1.5  # The allowance for extrapolation, as a multiple of a typical prediction's variance.
+REMOTE = 3.5  # A row this remote in the regressors prompts a second look,
+SUSPECT = 2.5  # in which the rows this remote are held out,
+REJECTION = 0.75  # and stay out if their median residual passes this share of the threshold for one row.
+
+_MOST_STEPS = 10
+# The search runs at this cutoff or more, since a stricter one would eat its way into the bulk.
+_LEAST_SEARCH_CUTOFF = 2.5
+
+
+def standardise(problem: Problem, resid: Floats, kept: Bools, cutoff: float) -> Floats:
+    """(n,): residuals from the fit of the bulk, scaled so that the outliers are those beyond `cutoff`.
+
+    `resid` and `kept` are the raw fit's residuals and kept rows. The fit must not be exact on more than p rows.
+    """
+    n_rows, n_coefs = problem.x.shape
+    half = (n_rows + n_coefs + 1) // 2
+    least = min(n_coefs + 5, half)
+    core = kept if np.count_nonzero(kept) >= least else _nearest(resid, least)
+    least = min(int(np.count_nonzero(core)), half)
+    subsets = Subsets(problem, resid, core)
+    search = max(cutoff, _LEAST_SEARCH_CUTOFF)
+
+    bulk = _grow(subsets, core, search)
+    if problem.quantile > half:
+        bulk, core = _without_forced_rows(subsets, bulk, core, half, search)
+    bulk = _without_remote_group(subsets, bulk, core, remoteness(problem.x), least, search)
+
+    for _ in range(_MOST_STEPS):
+        scores = _scores(bulk, search)
+        rows = np.abs(scores) <= search
+        if np.count_nonzero(rows != bulk.rows) <= n_rows // 10_000 or np.count_nonzero(rows) < least:
+            break
+        bulk = subsets.fit(rows)
+    return scores
+
+
+def _grow(subsets: Subsets, rows: Bools, cutoff: float, allowed: Bools | None = None) -> SubsetFit:
+    total = subsets.n_rows if allowed is None else int(np.count_nonzero(allowed))
+    while True:
+        fit = subsets.fit(rows)
+        if fit.size == total:
+            return fit
+        gap = gap_threshold(total, fit.size, subsets.n_coefs, GAP_LEVEL)
+        near = np.abs(fit.predicted(MOST_VARIANCE)) <= max(gap, row_threshold(fit.df, cutoff))
+        rows = rows | (near if allowed is None else near & allowed)
+        # In a large sample the last few rows change nothing, and each pass is dear.
+        if np.count_nonzero(rows) - fit.size <= total // 1000:
+            return fit
+
+
+def _without_forced_rows(
+    subsets: Subsets, bulk: SubsetFit, core: Bools, half: int, cutoff: float
+) -> tuple[SubsetFit, Bools]:
+    """The bulk and its core once more, grown from the nearest half, if that finds a gap inside `bulk`."""
+    trial = bulk
+    for _ in range(3):
+        trial = subsets.fit(_nearest(np.where(bulk.rows, trial.resid, np.inf), half))
+    other = _grow(subsets, trial.rows, cutoff, bulk.rows)
+    return (other, trial.rows) if (core & ~other.rows).any() else (bulk, core)
+
+
+def _without_remote_group(
+    subsets: Subsets, bulk: SubsetFit, core: Bools, distance: Floats, least: int, cutoff: float
+) -> SubsetFit:
+    """The bulk grown with the remote rows held back to the last, if they then fail to get in."""
+    near = distance <= SUSPECT
+    start = core & near
+    if distance[bulk.rows].max() <= REMOTE or np.count_nonzero(start) <= subsets.n_coefs + 1:
+        return bulk
+    other = _grow(subsets, _grow(subsets, start, cutoff, near).rows, cutoff)
+    rejected = bulk.rows & ~other.rows & ~near
+    if other.size < least or not rejected.any():
+        return bulk
+    # With the full allowance here, so that far rows which agree with the rest are not thrown away.
+    typical = np.median(np.abs(other.predicted()[rejected]))
+    return other if typical > REJECTION * row_threshold(other.df, cutoff) else bulk
+
+
+def _scores(fit: SubsetFit, cutoff: float) -> Floats:
+    outside = fit.predicted(MOST_VARIANCE) * (cutoff / row_threshold(fit.df, cutoff))
+    inside = fit.deleted() * (cutoff / row_threshold(fit.df - 1, cutoff)) if fit.df > 1 else 0.0
+    return np.where(fit.rows, inside, outside)
+
+
+def _nearest(resid: Floats, count: int) -> Bools:
+    size = np.abs(resid)
+    return size <= np.partition(size, count - 1)[count - 1]

@@ -1,0 +1,60 @@
+"""Everything that a fit consists of, and the arrays that follow from it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pylqs.criteria import evaluate
+from pylqs.problem import Floats, Problem
+from pylqs.settings import Settings
+from pylqs.solution import Solution
+
+if TYPE_CHECKING:
+    from pylqs.design import Design
+    from pylqs.results.inference import Inference
+
+METHOD_NAMES = {
+    "lqs": "Least quantile of squares (LQS)",
+    "lms": "Least median of squares (LMS)",
+    "lts": "Least trimmed squares (LTS)",
+    "S": "S-estimator",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """The inputs and the outcome of one solve. Summaries, plots and saved files are made from this."""
+
+    design: Design
+    problem: Problem
+    settings: Settings
+    solution: Solution
+    cutoff: float | None
+    flagging: str
+
+    @cached_property
+    def resid(self) -> Floats:
+        return evaluate(self.problem, self.solution.coef)[0]
+
+    @cached_property
+    def inference(self) -> Inference:
+        from pylqs.results.inference import infer  # Imports parts of SciPy that a bare fit does not need.
+
+        solution = self.solution
+        return infer(self.problem, self.resid, solution.objective, solution.coef, self.cutoff, self.flagging)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {field.name: getattr(self, field.name) for field in fields(self)}
+        # A Dask client is a live connection, and a mapping may be a view that cannot be pickled.
+        options = dict(self.settings.solver_options)
+        return state | {"settings": replace(self.settings, executor=None, solver_options=options)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # joblib hands large arrays over as read-only memory maps, for which numba would compile again.
+        problem = state["problem"]
+        x, y = (np.require(array, requirements="CWE") for array in (problem.x, problem.y))
+        self.__dict__.update(state, problem=replace(problem, x=x, y=y))
