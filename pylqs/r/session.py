@@ -1,0 +1,96 @@
+"""The embedded R: starting it, and passing values to and from it.
+
+Only rpy2's low-level interface is used, so the conversion rules that a user has switched on change nothing.
+Values reach R as arguments of the fixed functions in session.R, never as code.
+"""
+
+import re
+from functools import cache
+from importlib import metadata
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_INSTALL = 'python -m pip install "rpy2>=3.5.17,<3.6"'
+
+
+@cache
+def start() -> Any:
+    """`rpy2.rinterface`, with R running."""
+    if find_spec("rpy2") is None:
+        raise ImportError(f"pylqs.r needs R and rpy2. Install R, then run: {_INSTALL}")
+    try:
+        from rpy2 import rinterface
+
+        rinterface.initr()
+    except Exception as error:  # By version and mode, rpy2 fails with at least five kinds of error.
+        raise ImportError(_diagnosis(error)) from error
+    return rinterface
+
+
+def _diagnosis(error: Exception) -> str:
+    try:
+        name = f"rpy2 {metadata.version('rpy2')}"
+    except metadata.PackageNotFoundError:
+        name = "rpy2"
+    if re.search("symbol|has no function", str(error), re.IGNORECASE):
+        return (
+            f"{name} does not match the installed R ({error}). Upgrade R, or install the rpy2 that works with "
+            "older R:\n    python -m pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects\n"
+            f"    {_INSTALL}"
+        )
+    return (
+        f"{name} could not start R ({error}). Install R, and put it on the PATH or set R_HOME. "
+        "`python -m rpy2.situation` shows what rpy2 finds."
+    )
+
+
+@cache
+def _functions() -> Any:
+    r = start()
+    functions = r.baseenv["new.env"](parent=r.baseenv["asNamespace"]("stats"))
+    r.baseenv["sys.source"](str(Path(__file__).with_name("session.R")), functions)
+    return functions
+
+
+def call(function: str, *arguments: Any) -> Any:
+    """Call a function of session.R, and return its value as `from_r` gives it."""
+    return from_r(_functions()[function](*map(to_r, arguments)))
+
+
+def to_r(value: Any) -> Any:
+    """An R value for None, a scalar, bytes, a float array (flattened by rows), a list of str or a dict."""
+    r = start()
+    if value is None:
+        return r.NULL
+    if isinstance(value, dict):
+        items = r.ListSexpVector([to_r(item) for item in value.values()])
+        return r.baseenv["names<-"](items, r.StrSexpVector(list(value)))
+    if isinstance(value, np.ndarray):
+        return r.FloatSexpVector.from_memoryview(memoryview(np.array(value, np.float64, order="C").ravel()))
+    if isinstance(value, bytearray):
+        return r.ByteSexpVector.from_memoryview(memoryview(value)) if value else r.baseenv["raw"](0)
+    if isinstance(value, str | list):
+        return r.StrSexpVector([value] if isinstance(value, str) else value)
+    if isinstance(value, bool):
+        return r.BoolSexpVector([value])
+    return r.FloatSexpVector([float(value)]) if isinstance(value, int | float) else value
+
+
+def from_r(value: Any) -> Any:
+    """A Python value, as reticulate would give it: a vector of one is a scalar, and a named list is a dict."""
+    r = start()
+    if value.typeof == r.RTYPES.NILSXP:
+        return None
+    if value.typeof == r.RTYPES.RAWSXP:
+        # rpy2 gives a buffer for doubles but not for bytes. Every raw vector here holds doubles.
+        doubles = r.baseenv["readBin"](value, "double", len(value) // 8)
+        return bytearray(doubles.memoryview()) if len(doubles) else bytearray()
+    if value.typeof == r.RTYPES.VECSXP:
+        items = [from_r(item) for item in value]
+        names = r.baseenv["names"](value)
+        return items if names.typeof == r.RTYPES.NILSXP else dict(zip(names, items, strict=True))
+    items = [None if item is r.NA_Character else item for item in value]
+    return items[0] if len(items) == 1 else items

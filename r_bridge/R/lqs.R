@@ -1,0 +1,117 @@
+# What users call. R builds the model matrix; Python sees only doubles.
+
+lqs <- function(x, ...) {
+  # lqs(data = d, formula = f) has no `x`, and R would dispatch on the data.
+  if (missing(x) && "formula" %in% ...names()) {
+    UseMethod("lqs", ~1)
+  }
+  UseMethod("lqs")
+}
+
+lmsreg <- function(...) call_with_method(sys.call(), "lms", parent.frame())
+
+ltsreg <- function(...) call_with_method(sys.call(), "lts", parent.frame())
+
+# Rewriting the call, rather than passing `...` on, leaves a call in the fit that update() can run again.
+call_with_method <- function(call, method, caller) {
+  call[[1L]] <- lqs
+  call <- match.call(function(...) NULL, call, envir = caller)
+  call$method <- method
+  eval(call, caller)
+}
+
+lqs.formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S", "model.frame"),
+                        subset, na.action, model = TRUE, x.ret = FALSE, y.ret = FALSE, contrasts = NULL,
+                        weights, offset) {
+  method <- match.arg(method)
+  if ("intercept" %in% ...names()) {
+    refuse("'intercept' is for the matrix interface. Write '- 1' in a formula to leave the intercept out.")
+  }
+  framing <- quote(stats::model.frame(formula, drop.unused.levels = TRUE))
+  if (!missing(data)) framing$data <- quote(data)
+  if (!missing(na.action)) framing$na.action <- quote(na.action)
+  if (!missing(subset)) framing$subset <- substitute(subset)
+  if (!missing(weights)) framing$weights <- substitute(weights)
+  if (!missing(offset)) framing$offset <- substitute(offset)
+  frame <- eval(framing)
+  if (method == "model.frame") {
+    return(frame)
+  }
+
+  terms <- attr(frame, "terms")
+  levels <- check_frame(frame, terms)
+  x <- stats::model.matrix(terms, frame, contrasts)
+  y <- check_response(stats::model.response(frame))
+  shift <- as.vector(stats::model.offset(frame))
+  check_finite(shift, "The offset", rownames(x))
+  intercept <- attr(terms, "intercept") == 1L
+  regressors <- if (intercept) x[, -1L, drop = FALSE] else x
+  fit <- lqs.default(regressors, if (is.null(shift)) y else y - shift, intercept, method, ...)
+
+  fit$call <- replayable(match.call())
+  if (!is.null(shift)) {
+    fit$offset <- shift
+    fit$fitted.values <- fit$fitted.values + shift
+    fit$reweighted$fitted.values <- fit$reweighted$fitted.values + shift
+  }
+  # The refit gets these too, so that it predicts by itself.
+  encoding <- list(
+    terms = terms, call = fit$call, contrasts = attr(x, "contrasts"), xlevels = levels,
+    na.action = attr(frame, "na.action")
+  )
+  encoding <- encoding[!vapply(encoding, is.null, NA)]
+  fit[names(encoding)] <- fit$reweighted[names(encoding)] <- encoding
+  fit$x <- if (x.ret) regressors
+  fit$y <- if (y.ret) y
+  if (model) fit$model <- frame
+  fit
+}
+
+lqs.default <- function(x, y, intercept = TRUE, method = c("lts", "lqs", "lms", "S"), quantile,
+                        control = lqs.control(...), k0 = 1.548, seed, ...,
+                        time_limit = NULL, gap = NULL, solver = NULL, solver_options = NULL,
+                        constraints = NULL, bounds = NULL, l1_bound = NULL, start = NULL,
+                        cutoff = NULL, flagging = NULL, n_jobs = NULL, progress = NULL) {
+  method <- match.arg(method)
+  if (missing(x) || missing(y)) {
+    refuse("Give a formula, as in lqs(y ~ x, data), or both 'x' and 'y'.")
+  }
+  if (!isTRUE(as.logical(intercept)) && !isFALSE(as.logical(intercept))) {
+    refuse("'intercept' must be TRUE or FALSE.")
+  }
+  intercept <- as.logical(intercept)
+  x <- check_regressors(x, substitute(x))
+  y <- check_response(y)
+  if (length(y) != nrow(x)) {
+    refuse(sprintf("'x' has %d rows but 'y' has %d values. They must match.", nrow(x), length(y)))
+  }
+  check_finite(x, "The regressor", rownames(x))
+  check_finite(y, "The response", rownames(x))
+  design <- with_intercept(x, intercept)
+
+  options <- c(
+    list(
+      method = method, quantile = if (!missing(quantile)) quantile, k0 = k0,
+      seed = if (!missing(seed)) whole_seed(seed), time_limit = time_limit, gap = gap, solver = solver,
+      solver_options = if (length(solver_options)) as.list(solver_options), l1_bound = l1_bound,
+      cutoff = cutoff, flagging = flagging, n_jobs = n_jobs, progress = progress
+    ),
+    if (missing(control)) control else merge_control(control, lqs.control(...))
+  )
+  options <- c(encode_options(options), encode_coefficient_options(start, constraints, bounds, colnames(design)))
+  reply <- ask_solver(design, y, intercept, options)
+
+  fit <- new_fit(reply, design, y, intercept, method)
+  fit$call <- replayable(match.call())
+  fit$x <- x
+  fit$y <- y
+  report(fit, reply)
+}
+
+with_intercept <- function(x, intercept) if (intercept) cbind("(Intercept)" = rep(1, nrow(x)), x) else x
+
+# Name the function so that update() finds it, whether MASS masks it or pylqs is not attached at all.
+replayable <- function(call) {
+  call[[1L]] <- bridge$name
+  call
+}

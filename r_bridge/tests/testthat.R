@@ -1,0 +1,4 @@
+library(testthat)
+library(pylqs)
+
+test_check("pylqs")
