@@ -39,7 +39,7 @@ def fit(protocol: int, *request: Any) -> dict[str, Any]:
     Returns
     -------
     dict
-        A fit, or ``error``, or neither after an interrupt that left no fit; with ``warnings`` if there were any.
+        A fit, ``error``, or ``interrupted`` if Ctrl-C left no fit; with ``warnings`` if there were any.
     """
     if protocol != PROTOCOL:
         return {

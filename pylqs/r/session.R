@@ -14,7 +14,9 @@ expose <- function(files, solver) {
   home$bridge$fit <- solver
   home$bridge$name <- quote(lqs)
 
-  pattern <- "^(.+?)[.]((summary[.])?pylqs(_[a-z]+)?|default|formula)$"
+  registerS3method("lqs", "formula", home$lqs_formula, envir = home)
+  registerS3method("lqs", "default", home$lqs_default, envir = home)
+  pattern <- "^(.+?)[.]((summary[.])?pylqs(_[a-z]+)?)$"
   methods <- grep(pattern, ls(home), value = TRUE, perl = TRUE)
   generics <- sub(pattern, "\\1", methods, perl = TRUE)
   classes <- sub(pattern, "\\2", methods, perl = TRUE)
@@ -23,7 +25,7 @@ expose <- function(files, solver) {
       registerS3method(generics[[i]], classes[[i]], home[[methods[[i]]]], envir = owner)
     }
   }
-  for (owner in list(home, .BaseNamespaceEnv, asNamespace("stats"))) register(owner)
+  for (owner in list(.BaseNamespaceEnv, asNamespace("stats"))) register(owner)
   register_broom <- function(...) register(asNamespace("generics"))
   if (isNamespaceLoaded("generics")) register_broom()
   setHook(packageEvent("generics", "onLoad"), register_broom)

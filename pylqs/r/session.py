@@ -37,8 +37,8 @@ def _diagnosis(error: Exception) -> str:
         name = "rpy2"
     if re.search("symbol|has no function", str(error), re.IGNORECASE):
         return (
-            f"{name} does not match the installed R ({error}). Upgrade R, or install the rpy2 that works with "
-            "older R:\n    python -m pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects\n"
+            f"{name} does not match the installed R ({error}). Upgrade R, or install the rpy2 that works "
+            "with older R:\n    python -m pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects\n"
             f"    {_INSTALL}"
         )
     return (
@@ -69,7 +69,7 @@ def to_r(value: Any) -> Any:
         items = r.ListSexpVector([to_r(item) for item in value.values()])
         return r.baseenv["names<-"](items, r.StrSexpVector(list(value)))
     if isinstance(value, np.ndarray):
-        return r.FloatSexpVector.from_memoryview(memoryview(np.array(value, np.float64, order="C").ravel()))
+        return r.FloatSexpVector.from_memoryview(np.array(value, np.float64, order="C").ravel().data)
     if isinstance(value, bytearray):
         return r.ByteSexpVector.from_memoryview(memoryview(value)) if value else r.baseenv["raw"](0)
     if isinstance(value, str | list):
@@ -80,7 +80,7 @@ def to_r(value: Any) -> Any:
 
 
 def from_r(value: Any) -> Any:
-    """A Python value, as reticulate would give it: a vector of one is a scalar, and a named list is a dict."""
+    """A Python value, as reticulate would give it: a vector of one is a scalar, a named list a dict."""
     r = start()
     if value.typeof == r.RTYPES.NILSXP:
         return None

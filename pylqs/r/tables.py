@@ -64,5 +64,5 @@ def _column(column: dict[str, Any]) -> Any:
     if kind == "double":
         return values
     if missing.any():
-        return pd.array(values, dtype="Int64" if kind == "integer" else "boolean")
+        return pd.Series(values).astype(pd.Int64Dtype() if kind == "integer" else pd.BooleanDtype()).array
     return values.astype(np.int64 if kind == "integer" else np.bool_)

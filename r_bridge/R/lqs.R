@@ -20,7 +20,9 @@ call_with_method <- function(call, method, caller) {
   eval(call, caller)
 }
 
-lqs.formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S", "model.frame"),
+# Were the methods named lqs.formula and lqs.default, MASS::lqs() would dispatch to them from any code that sees
+# this namespace, and the tests would compare pylqs with itself.
+lqs_formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S", "model.frame"),
                         subset, na.action, model = TRUE, x.ret = FALSE, y.ret = FALSE, contrasts = NULL,
                         weights, offset) {
   method <- match.arg(method)
@@ -46,7 +48,7 @@ lqs.formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S",
   check_finite(shift, "The offset", rownames(x))
   intercept <- attr(terms, "intercept") == 1L
   regressors <- if (intercept) x[, -1L, drop = FALSE] else x
-  fit <- lqs.default(regressors, if (is.null(shift)) y else y - shift, intercept, method, ...)
+  fit <- lqs_default(regressors, if (is.null(shift)) y else y - shift, intercept, method, ...)
 
   fit$call <- replayable(match.call())
   if (!is.null(shift)) {
@@ -67,7 +69,7 @@ lqs.formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S",
   fit
 }
 
-lqs.default <- function(x, y, intercept = TRUE, method = c("lts", "lqs", "lms", "S"), quantile,
+lqs_default <- function(x, y, intercept = TRUE, method = c("lts", "lqs", "lms", "S"), quantile,
                         control = lqs.control(...), k0 = 1.548, seed, ...,
                         time_limit = NULL, gap = NULL, solver = NULL, solver_options = NULL,
                         constraints = NULL, bounds = NULL, l1_bound = NULL, start = NULL,

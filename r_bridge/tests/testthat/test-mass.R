@@ -4,7 +4,7 @@ skip_if_not_installed("MASS")
 test_that("MASS's arguments are all there, in order, with their defaults", {
   for (class in c("formula", "default")) {
     theirs <- as.list(formals(getS3method("lqs", class, envir = asNamespace("MASS"))))
-    ours <- as.list(formals(get(paste0("lqs.", class), asNamespace("pylqs"))))
+    ours <- as.list(formals(getS3method("lqs", class, envir = asNamespace("pylqs"))))
     expect_identical(ours[seq_along(theirs)], theirs)
   }
 })
@@ -14,6 +14,7 @@ test_that("MASS's fields are all there, and the descriptive ones are the same", 
   arguments <- list(breaks ~ wool + tension, data, na.action = na.exclude, x.ret = TRUE, y.ret = TRUE)
   ours <- do.call(pylqs::lqs, arguments)
   theirs <- do.call(MASS::lqs, arguments)
+  expect_s3_class(theirs, "lqs", exact = TRUE)
   expect_identical(setdiff(names(theirs), names(ours)), character())
   for (field in c("terms", "xlevels", "contrasts", "na.action", "model", "x", "y")) {
     expect_equal(ours[[field]], theirs[[field]])

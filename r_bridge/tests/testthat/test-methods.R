@@ -116,7 +116,7 @@ test_that("geom_smooth draws the raw line, or the refit with its band", {
     ggplot2::ggplot(data, ggplot2::aes(x, y)) + ggplot2::geom_smooth(method = pylqs::lqs, formula = y ~ x, ...)
   }
   layer <- expect_silent(ggplot2::layer_data(smooth(se = FALSE)))
-  expect_equal(layer$y, unname(fitted(line)))
+  expect_equal(layer$y, unname(predict(line, layer)))
   banded <- ggplot2::layer_data(smooth(method.args = list(method = "lts")))
-  expect_equal(banded$ymax, unname(predict(line, interval = "confidence")[, "upr"]))
+  expect_equal(banded$ymax, unname(predict(line, banded, interval = "confidence")[, "upr"]))
 })

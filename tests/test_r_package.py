@@ -1,0 +1,97 @@
+"""The R package, built from r_bridge/ alone. R CMD check runs its examples, vignette and testthat tests."""
+
+import os
+import re
+import select
+import shutil
+import signal
+import subprocess
+import time
+import venv
+
+import pytest
+from r_support import ROOT, environment, run
+
+import pylqs
+from pylqs.r import bridge
+
+
+@pytest.fixture(scope="module")
+def library(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("library")
+    run(["R", "CMD", "INSTALL", "--no-docs", "--no-byte-compile", "-l", folder, ROOT / "r_bridge"])
+    return os.pathsep.join(filter(None, [str(folder), os.environ.get("R_LIBS")]))
+
+
+def test_the_two_packages_have_one_version_and_protocol():
+    assert f"\nVersion: {pylqs.__version__}\n" in (ROOT / "r_bridge/DESCRIPTION").read_text()
+    assert f"\nprotocol <- {bridge.PROTOCOL}L\n" in (ROOT / "r_bridge/R/python.R").read_text()
+
+
+@pytest.mark.r
+def test_r_cmd_check_is_clean(tmp_path):
+    shutil.copytree(ROOT / "r_bridge", tmp_path / "source")
+    # The check looks for dependency cycles in the configured repositories. An empty one keeps it offline.
+    (tmp_path / "src/contrib").mkdir(parents=True)
+    (tmp_path / "src/contrib/PACKAGES").touch()
+    names = 'c("CRAN", "BioCsoft", "BioCann", "BioCexp")'
+    (tmp_path / "profile").write_text(
+        f'options(repos = stats::setNames(rep(Sys.getenv("REPOSITORY"), 4), {names}))\n'
+    )
+    offline = {"R_PROFILE_USER": tmp_path / "profile", "REPOSITORY": tmp_path.as_uri()}
+
+    run(["R", "CMD", "build", "source"], tmp_path, **offline)
+    archive = f"pylqs_{pylqs.__version__}.tar.gz"
+    # The build has just run the vignette.
+    options = ["--no-manual", "--no-vignettes"]
+    log = run(["R", "CMD", "check", *options, archive], tmp_path, _R_CHECK_TESTS_NLINES_="0", **offline)
+    assert not re.search("WARNING|ERROR", log), log
+    tests = (tmp_path / "pylqs.Rcheck/tests/testthat.Rout").read_text()
+    assert re.search(r"FAIL 0 \| WARN 0 \| SKIP 0 \| PASS \d{3}", tests), tests
+    assert "Proved globally optimal" in (tmp_path / "pylqs.Rcheck/pylqs/doc/pylqs.html").read_text()
+
+
+@pytest.mark.r
+def test_a_python_without_pylqs_gets_the_exact_command(library, tmp_path):
+    venv.create(tmp_path / "bare", symlinks=True)
+    python = tmp_path / "bare/bin/python"
+    code = "cat(tryCatch(pylqs::lqs(dist ~ speed, cars), pylqs_no_python = conditionMessage))"
+    message = run(["Rscript", "-e", code], tmp_path, R_LIBS=library, RETICULATE_PYTHON=python, PYTHONPATH="")
+    assert "No module named 'pylqs'" in message
+    assert f"'{python}' -m pip install '{ROOT.as_uri()}'" in message
+
+
+@pytest.mark.r
+def test_an_interrupt_returns_to_the_prompt(library):
+    console = subprocess.Popen(
+        ["R", "--interactive", "--no-readline", "--no-echo", "--no-save", "--no-restore"],
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        env=environment(R_LIBS=library),
+        bufsize=0,
+    )
+
+    def enter(code, until):
+        console.stdin.write(code.encode() + b"\n")
+        seen = b""
+        while until.encode() not in seen:
+            assert select.select([console.stdout], [], [], 300)[0], seen
+            chunk = console.stdout.read(4096)
+            assert chunk, seen
+            seen += chunk
+        return seen.decode()
+
+    try:
+        enter('fit <- pylqs::lqs(dist ~ speed, cars); cat("rea", "dy\\n", sep = "")', "ready")
+        # An interrupt is no error: it must leave the loop, past try().
+        proofs = "for (i in 1:3) try(fit <- pylqs::lqs(mag ~ .^2, quakes, time_limit = Inf))"
+        enter(f'cat("go", "ing\\n", sep = ""); {proofs}', "going")
+        time.sleep(2)
+        console.send_signal(signal.SIGINT)
+        output = enter('cat("at", i, update(fit)$certificate$status, nobs(fit), "do", "ne\\n")', "do ne")
+        assert "at 1 optimal 50" in output
+        assert "Error" not in output
+    finally:
+        console.kill()
+        console.communicate()
