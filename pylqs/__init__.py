@@ -13,7 +13,7 @@ from pylqs import datasets
 from pylqs._version import __version__
 from pylqs.api import lmsreg, lqs, ltsreg
 from pylqs.model import LQS
-from pylqs.path import quantile_path
+from pylqs.path import QuantilePath, quantile_path
 from pylqs.results import Certificate, LQSResults, NotCertifiedWarning, load
 
 __all__ = [
@@ -21,6 +21,7 @@ __all__ = [
     "Certificate",
     "LQSResults",
     "NotCertifiedWarning",
+    "QuantilePath",
     "__version__",
     "datasets",
     "lmsreg",

@@ -68,8 +68,8 @@ def _constraint_rows(given: Any, names: Sequence[str], intercept: int | None) ->
             yield from _constraint_rows(item, names, intercept)
     else:
         raise TypeError(
-            "constraints must be a pair (A, b) for A @ coef <= b, a scipy.optimize.LinearConstraint, a string "
-            f"such as 'x1 + x2 <= 1', or a list of these, not {shown(given)}."
+            "constraints must be a pair (A, b) for A @ coef <= b, a scipy.optimize.LinearConstraint, a "
+            f"string such as 'x1 + x2 <= 1', or a list of these, not {shown(given)}."
         )
 
 
@@ -126,8 +126,8 @@ def _bound_rows(bounds: Any, names: Sequence[str], intercept: int | None) -> Ite
         pairs = dict(enumerate(bounds))
     else:
         raise (ValueError if isinstance(bounds, list | tuple | np.ndarray) else TypeError)(
-            "bounds must be a dict such as {'x1': (0, None)}, a scipy.optimize.Bounds, or a (lower, upper) pair "
-            f"for each of the {len(names)} coefficients ({listed(names)}), not {shown(bounds)}."
+            "bounds must be a dict such as {'x1': (0, None)}, a scipy.optimize.Bounds, or a (lower, "
+            f"upper) pair for each of the {len(names)} coefficients ({listed(names)}), not {shown(bounds)}."
         )
     for position, pair in pairs.items():
         if pair is None:

@@ -49,7 +49,8 @@ class _Reader:
         self.names = names
         self.at = 0
         self.depth = 0
-        self.longest_first = sorted(filter(str.strip, positions), key=len, reverse=True)
+        # A name that is all punctuation could be taken for an operator, so it needs its backticks.
+        self.longest_first = sorted(filter(re.compile(r"\w").search, positions), key=len, reverse=True)
 
     def rows(self) -> Iterator[Row]:
         source = f"the constraint {shown(self.text)}"
@@ -104,7 +105,7 @@ class _Reader:
         if number and (name is None or number.end() >= name[1]):
             self.at = number.end()
             size = float(number[0])
-            if self.name_here() is not None and not _NUMBER.fullmatch(self.text, self.at, self.at + 1):
+            if self.name_here() is not None and self.text[self.at].isalpha():
                 return size * self.value()  # "2 x1"
             form[-1] = size
         elif name is not None:

@@ -122,8 +122,8 @@ def read_quantile(value: Any, n_rows: int, n_coefs: int) -> int:
         count = int(number)
     else:
         raise ValueError(
-            f"quantile must be a whole count of rows up to n = {n_rows}, or a share strictly between 0 and 1, "
-            f"not {shown(value)}."
+            f"quantile must be a whole count of rows up to n = {n_rows}, or a share strictly between 0 and "
+            f"1, not {shown(value)}."
         )
     # Any p rows are fitted exactly. The defaults reach p when n is small, and those stay allowed.
     least = min(n_coefs + 1, *(default_quantile(name, n_rows, n_coefs) for name in ("lqs", "lts")))

@@ -110,15 +110,13 @@ def _report_undefined(variable: Evaluated, gap: Bools, table: Table, rows: Ints 
     if not made.any():
         return
     for name, column in columns.items():
-        infinite = (
-            []
-            if isinstance(column, Factor)
-            else np.flatnonzero(made & np.isinf(column).reshape(len(gap), -1).any(axis=1))
-        )
+        if isinstance(column, Factor):
+            continue
+        infinite = np.flatnonzero(made & np.isinf(column).reshape(len(gap), -1).any(axis=1))
         if len(infinite):
             raise ValueError(
-                f"{name!r} is infinite in row {row_label(table.labels, int(infinite[0]))}. Every value must be "
-                "finite: correct it, or set it to NaN to drop its row."
+                f"{name!r} is infinite in row {row_label(table.labels, int(infinite[0]))}. Every value must "
+                "be finite: correct it, or set it to NaN to drop its row."
             )
     warn(
         f"{variable.label!r} is undefined (NaN) in {int(made.sum()):,} of the rows, first in row "
@@ -155,7 +153,7 @@ def _variable(evaluated: Evaluated, value: Value) -> Variable:
 
 
 def _read_contrasts(contrasts: Any, variables: Sequence[Variable]) -> dict[int, Any]:
-    """The option `contrasts`, keyed by position. A key is a factor as the formula spells it, or its column."""
+    """The option `contrasts`, by position. A key is a factor as the formula spells it, or its column."""
     if contrasts is None:
         return {}
     if not isinstance(contrasts, Mapping):

@@ -17,7 +17,7 @@ from pylqs.design import splines
 from pylqs.design.limits import MAX_COLUMNS, check_size, whole_argument
 from pylqs.design.operators import numbers
 from pylqs.design.table import is_vector
-from pylqs.design.values import Factor, as_factor, plain_levels, read_column
+from pylqs.design.values import Factor, among, as_factor, plain_levels, read_column
 from pylqs.messages import listed, shown
 from pylqs.problem import Floats
 
@@ -166,7 +166,7 @@ def _cut(x: Any, edges: Floats, levels: tuple[Any, ...], right: bool, closed: bo
 
 
 def _learn_codes(x: Any) -> State:
-    """As in R, the number of a factor's value is the rank of its level, and that of text is what it spells."""
+    """As in R, a factor's number is the rank of its level, and that of text is what it spells."""
     ranked = isinstance(x, Factor) and x.origin in ("category", "declared")
     return {"levels": x.levels if ranked else None}
 
@@ -177,18 +177,6 @@ def _codes(x: Any, levels: tuple[Any, ...] | None) -> Any:
     return among(as_factor(read_column(x, "The factor"), "The factor"), levels).spread(
         np.arange(1.0, len(levels) + 1), np.nan
     )
-
-
-def among(factor: Factor, levels: tuple[Any, ...]) -> Factor:
-    """`factor` among the levels of the fit, which must cover its values."""
-    recoded = factor.recoded(levels)
-    unseen = np.unique(factor.codes[(recoded.codes < 0) & (factor.codes >= 0)])
-    if len(unseen):
-        raise ValueError(
-            f"{factor.name!r} has a level that the fit has not seen: {listed(factor.levels[j] for j in unseen)}. "
-            f"The levels of the fit are {listed(levels)}. Remove those rows, or set them to missing."
-        )
-    return recoded
 
 
 def _learn_relevel(x: Factor, ref: Any) -> State:

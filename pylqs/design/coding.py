@@ -132,7 +132,7 @@ def _check_size(
     if max(widths, default=0) > 1:
         widest = plan[widths.index(max(widths))]
         label = ":".join(variables[position].label for position in widest)
-        advice = f"The term {label!r} makes {min(max(widths), 10**16):,} of the columns: leave it out or reduce it."
+        advice = f"The term {label!r} makes the most columns: leave it out or reduce it."
     n_coefs = min(sum(widths) + intercept, 10**16)
     check_size(n_rows, n_coefs, advice=advice)
     check_enough_rows(n_rows, n_coefs, n_dropped, advice)

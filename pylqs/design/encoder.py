@@ -8,13 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from pylqs.design.bases import among
 from pylqs.design.evaluation import ALWAYS_THERE, Evaluator, evaluating, runs_anything, walk
 from pylqs.design.limits import check_size
 from pylqs.design.plain import Arrays, from_plain, to_plain
 from pylqs.design.syntax import Node
 from pylqs.design.table import Table, is_table, table_of_matrix
-from pylqs.design.values import Factor, Value, as_numbers, missing_rows
+from pylqs.design.values import Factor, Value, among, as_numbers, missing_rows
 from pylqs.problem import Floats, Ints
 
 _CHUNK = 8192
@@ -140,24 +139,23 @@ class Encoder:
         if self.objects is None or absent:
             namespace = ", ".join(f"{name!r}: {name}" for name in absent if name.isidentifier())
             raise ValueError(
-                f"The term {variable.label!r} runs Python code of your own, which was not restored with the fit. "
-                f"If you trust the saved file, open it with pylqs.load(path, namespace={{{namespace}}})."
+                f"The term {variable.label!r} runs Python code of your own, which was not restored with the "
+                f"fit. If you trust the saved file, open it with pylqs.load(path, namespace={{{namespace}}})."
                 + "".join(f" Only a pickle can keep {name}." for name in absent if not name.isidentifier())
             )
 
     def _evaluate(self, variable: Variable, evaluator: Evaluator) -> Value:
         label, node = variable.label, variable.node
         with evaluating(label, node):
-            value = evaluator.value(node)
-            column = evaluator.column(value, label)
-            if variable.levels is not None:
-                return among(evaluator.factor(node, column, label), variable.levels)
-            floats = as_numbers(column)
-            if floats.shape[1:] != (() if variable.width == 1 else (variable.width,)):
-                raise ValueError(
-                    f"{label!r} had {variable.width} columns in the fit, but now has the shape {floats.shape}."
-                )
-            return floats
+            column = evaluator.column(evaluator.value(node), label)
+        if variable.levels is not None:
+            return among(evaluator.factor(node, column, label), variable.levels)
+        floats = as_numbers(column)
+        if floats.shape[1:] != (() if variable.width == 1 else (variable.width,)):
+            raise ValueError(
+                f"{label!r} had {variable.width} columns in the fit, but now has the shape {floats.shape}."
+            )
+        return floats
 
     def build(self, values: Sequence[Value], rows: Ints | None, n_rows: int) -> tuple[Floats, Floats | None]:
         """The matrix and offset in `rows` (None for all `n_rows`), from the values of the variables."""

@@ -62,7 +62,7 @@ def split_arguments(
 
 @contextmanager
 def evaluating(label: str, node: Node) -> Iterator[None]:
-    """Silence floating-point warnings, whose causes are reported by row later, and name the term in errors."""
+    """Name the term in errors. Floating-point faults are silent here, and reported by row later."""
     try:
         with np.errstate(all="ignore"):
             yield
@@ -144,7 +144,7 @@ class Evaluator:
     def factor(self, node: Node, value: Any, label: str) -> Factor:
         """`value` as a factor. A column's levels keep their type, so an integer level is 4 and not 4.0."""
         if isinstance(value, Factor):
-            return value if node.kind == "column" else replace(value, name=label)
+            return (value if node.kind == "column" else replace(value, name=label)).in_order()
         if node.kind == "column":
             return as_factor(self.table.raw(node.value), node.value)
         factor = as_factor(value, label)
@@ -157,7 +157,8 @@ class Evaluator:
         if not is_vector(value) or len(value) != self.table.n_rows:
             size = f"{len(value):,} values" if is_vector(value) else "a single value"
             raise ValueError(
-                f"It gives {size}, and not one for each row. Check that it names columns of {self.table.what}."
+                f"It gives {size}, and not one for each row. Check that it names columns of "
+                f"{self.table.what}."
             )
         column = read_column(value, label)
         if isinstance(column, Factor):

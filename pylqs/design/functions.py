@@ -6,6 +6,7 @@ format. All are free of side effects, because a loaded file may call any of them
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -27,9 +28,9 @@ CONSTANTS: dict[str, Any] = {
 }
 
 # Besides the ufuncs, these NumPy functions are known to be pure.
-_NUMPY = frozenset(
-    "around asarray clip column_stack digitize interp isclose isin nan_to_num ones_like round select sinc "
-    "vander where zeros_like".split()
+_NUMPY = (
+    *("around", "asarray", "clip", "column_stack", "digitize", "interp", "isclose", "isin", "nan_to_num"),
+    *("ones_like", "round", "select", "sinc", "vander", "where", "zeros_like"),
 )
 
 
@@ -111,7 +112,10 @@ def _summary(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def _of_one(function: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda x, na_rm=True: _summary(function)(x)
+    def summarise(x: Any, na_rm: Any = True) -> Any:
+        return _summary(function)(x)
+
+    return summarise
 
 
 def _quantile(x: Any, probs: Any = (0, 0.25, 0.5, 0.75, 1), na_rm: Any = True) -> Any:
@@ -127,31 +131,31 @@ def _as_logical(x: Any) -> Factor:
     return logical(truth != 0, np.isnan(truth))
 
 
-def _r_contrast(name: str) -> Callable[..., Any]:
-    return lambda n, base=None: r_matrix(name, len(n) if is_vector(n) else int(n), base)
+def _r_contrast(name: str, n: Any, base: Any = None) -> Any:
+    return r_matrix(name, len(n) if is_vector(n) else int(n), base)
 
 
 # The first argument of each of these arrives as a factor.
 OF_FACTORS: dict[str, Callable[..., Factor]] = {
     "factor": _factor,
     "as.factor": _factor,
-    "as.character": lambda x: _factor(x, ordered=False),
+    "as.character": partial(_factor, ordered=False),
     "droplevels": _factor,
-    "ordered": lambda x, levels=None, labels=None: _factor(x, levels, labels, True),
-    "as.ordered": lambda x: _factor(x, ordered=True),
+    "ordered": partial(_factor, ordered=True),
+    "as.ordered": partial(_factor, ordered=True),
     "C": _coded,
 }
 
-_SAME_IN_NUMPY = "abs sqrt exp expm1 log2 log10 log1p sin cos tan sinh cosh tanh floor trunc sign".split()
-_ARCS = "sin cos tan sinh cosh tanh".split()
+_TRIGONOMETRIC = ("sin", "cos", "tan", "sinh", "cosh", "tanh")
+_SAME_IN_NUMPY = ("abs", "sqrt", "exp", "expm1", "log2", "log10", "log1p", "floor", "trunc", "sign")
 _IN_SCIPY = {"plogis": "expit", "qlogis": "logit", "pnorm": "ndtr", "qnorm": "ndtri", "lgamma": "gammaln"}
 
 FUNCTIONS: dict[str, Callable[..., Any]] = {
     **OF_FACTORS,
-    **{name: _elementwise(getattr(np, name)) for name in _SAME_IN_NUMPY},
-    **{f"a{name}": _elementwise(getattr(np, f"arc{name}")) for name in _ARCS},
+    **{name: _elementwise(getattr(np, name)) for name in _SAME_IN_NUMPY + _TRIGONOMETRIC},
+    **{f"a{name}": _elementwise(getattr(np, f"arc{name}")) for name in _TRIGONOMETRIC},
     **{name: _special(theirs) for name, theirs in _IN_SCIPY.items()},
-    **{name: _r_contrast(name) for name in R_CODINGS},
+    **{name: partial(_r_contrast, name) for name in R_CODINGS},
     "I": lambda x: x,
     "offset": numbers,
     "log": _log,

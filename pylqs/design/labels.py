@@ -37,8 +37,8 @@ def common_labels(first: pd.Index | None, second: pd.Index | None, what: str) ->
         return second if first is None else first
     if not first.equals(second):
         raise ValueError(
-            f"The indexes of {what} differ, so their rows are not aligned. Reindex one to match the other, or "
-            "use .to_numpy() to pair the rows by position."
+            f"The indexes of {what} differ, so their rows are not aligned. Reindex one to match the other, "
+            "or use .to_numpy() to pair the rows by position."
         )
     return first
 
@@ -64,8 +64,8 @@ def _values_to_plain(index: pd.Index, arrays: Arrays) -> dict[str, Any]:
     if isinstance(index, pd.PeriodIndex):
         return {"kind": "period", "values": to_plain(index.asi8, arrays), "freq": index.freqstr}  # type: ignore[attr-defined]
     if isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex):
-        values = index.values
         zone = getattr(index, "tz", None)
+        values = (index if zone is None else pd.DatetimeIndex(index).tz_convert(None)).to_numpy()
         return {
             "kind": "time",
             "values": to_plain(values.view(np.int64), arrays),

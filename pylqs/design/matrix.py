@@ -20,7 +20,7 @@ from pylqs.design.limits import check_enough_rows, check_size
 from pylqs.design.record import Design, all_finite, checked, find_ones
 from pylqs.design.syntax import Node
 from pylqs.design.table import Table, is_table, is_vector, table_of_matrix
-from pylqs.design.values import Factor, as_numbers, read_column, unwrapped
+from pylqs.design.values import Factor, as_numbers, may_hold_r_na, read_column, unwrapped
 from pylqs.problem import Floats
 
 
@@ -54,7 +54,7 @@ def from_model_matrix(
     formula: str | None = None,
     labels: Sequence[Any] | None = None,
 ) -> Design:
-    """The design of a finished (n, p) model matrix, to which nothing is added and from which no row is dropped.
+    """The design of a finished (n, p) model matrix. No column is added and no row is dropped.
 
     `intercept` is the position of the column of ones, which is looked for if it is not given.
     """
@@ -82,7 +82,9 @@ def from_model_matrix(
 
 
 def _is_numeric(values: Any) -> bool:
-    return type(values) is np.ndarray and values.dtype.kind in "fiub" and 0 < values.ndim <= 2
+    if type(values) is not np.ndarray or not 0 < values.ndim <= 2:
+        return False
+    return values.dtype.kind == "f" or (values.dtype.kind in "iub" and not may_hold_r_na(values))
 
 
 def _check_length(name: str, values: Any) -> None:
@@ -138,7 +140,8 @@ def _regressors(x: Any, add_intercept: bool) -> tuple[Table, bool]:
         return table_of_matrix(x, [str(name)], "x"), True
     n_columns = 1 if x.ndim == 1 else x.shape[1]
     check_size(len(x), n_columns + add_intercept)
-    ones = None if add_intercept or not len(x) or not _is_numeric(x) else find_ones(x.reshape(len(x), -1))
+    searchable = isinstance(x, np.ndarray) and x.dtype.kind in "fiub" and x.size > 0
+    ones = find_ones(x.reshape(len(x), -1)) if searchable and not add_intercept else None
     return table_of_matrix(x, _default_names(n_columns, ones), "x"), True
 
 

@@ -1,4 +1,4 @@
-"""Arithmetic and logic inside a term, with R's rules: float64 throughout, and a missing value stays missing."""
+"""Arithmetic and logic inside a term, with R's rules: all is float64, and missing stays missing."""
 
 import operator
 from collections.abc import Callable
@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pylqs.design.limits import MAX_ROWS
+from pylqs.design.limits import MAX_RANGE
 from pylqs.design.table import is_vector
 from pylqs.design.values import Factor, as_factor, as_numbers, days, logical, plain_levels, read_column
 from pylqs.messages import shown
@@ -70,10 +70,12 @@ def binary(mark: str, left: Any, right: Any) -> Any:
     if mark in ("@", "%*%"):
         return first @ second
     if mark == ":":
-        if first.ndim or second.ndim or not abs(second - first) < MAX_ROWS:
+        if first.ndim or second.ndim:
             raise ValueError(
                 "Inside a function, ':' makes a range between two numbers. Use '*' for a product."
             )
+        if not abs(second - first) < MAX_RANGE:
+            raise ValueError(f"A range is limited to {MAX_RANGE:,} values.")
         steps = np.arange(int(abs(second - first)) + 1)
         return (left if type(left) is int else first) + (steps if second >= first else -steps)
     first, second = by_rows(first, second)

@@ -56,7 +56,7 @@ def _gram_is_regular(x: Floats) -> bool:
 
 
 def _check_constants(x: Floats, names: Sequence[str], intercept: int | None) -> None:
-    constant = np.flatnonzero((x == x[0]).all(axis=0))
+    constant = np.flatnonzero((x == x[0]).all(axis=0)).tolist()
     zero = [names[j] for j in constant if x[0, j] == 0]
     if zero:
         raise ValueError(
@@ -115,7 +115,7 @@ def _vanishing(x: Floats, column_exponents: NDArray[np.int32], level_rows: bool)
 
 
 def _describe(null: Floats, names: Sequence[str]) -> str:
-    """Eliminate from the last column back, so that each relation gives one column in terms of earlier ones."""
+    """Eliminate from the last column back, so that each relation gives a column in terms of earlier ones."""
     null = null.copy()
     pivots: dict[int, int] = {}
     free = list(range(len(null)))

@@ -114,7 +114,8 @@ def complete_rows(
         worst = sorted(counts, key=counts.__getitem__, reverse=True)[:5]
         raise ValueError(
             f"There are no rows left: all {len(incomplete):,} have a missing value "
-            f"({', '.join(f'{counts[name]:,} in {name!r}' for name in worst)}). Leave out or fill in those columns."
+            f"({', '.join(f'{counts[name]:,} in {name!r}' for name in worst)}). Leave out or fill in those "
+            "columns."
         )
     positions = np.arange(n_rows) if rows is None else rows
     return positions[~incomplete], positions[incomplete]

@@ -5,8 +5,8 @@ needs no brackets, and it has no reserved words, so a column may be called `lamb
 or adds numbers is decided later, by where the node stands. A name is only ever a key to look up, never text
 to splice into code, so no column name can be run.
 
-An argument outside this grammar (a lambda, a dict, a comprehension) is kept as Python source if Python can
-parse it, since patsy allows any Python there.
+An argument outside this grammar (a dict, a conditional, a lambda) is kept as Python source if Python can
+parse it, since patsy's arguments are Python.
 """
 
 import ast

@@ -93,8 +93,8 @@ class Table:
             self.n_rows = len(values)
         if len(values) != self.n_rows:
             raise ValueError(
-                f"{name!r} has {len(values):,} rows, but the other columns of {self.what} have {self.n_rows:,}. "
-                "Give them the same length."
+                f"{name!r} has {len(values):,} rows, but the other columns of {self.what} have "
+                f"{self.n_rows:,}. Give them the same length."
             )
         if isinstance(values, pd.Series | pd.DataFrame):
             self.labels = common_labels(self.labels, values.index, f"{name!r} and the rest of {self.what}")
@@ -113,7 +113,7 @@ class Table:
 
 
 def table_of_matrix(matrix: Any, names: Sequence[str], what: str) -> Table:
-    """The columns of `matrix`, given `names` in order. A vector is one column if one is wanted, else one row."""
+    """The columns of `matrix`, given `names`. A vector is one column if one is wanted, and else one row."""
     if isinstance(matrix, Mapping):
         matrix = pd.DataFrame(matrix)
     values = unwrapped(matrix)
@@ -125,8 +125,8 @@ def table_of_matrix(matrix: Any, names: Sequence[str], what: str) -> Table:
             values, labels = np.reshape(np.asarray(values), (1, -1)), None
         if values.shape[1:] != (len(names),) and (names or not values.ndim):
             raise ValueError(
-                f"{what} must have the {len(names)} columns of x ({listed(names)}), without an added intercept, "
-                f"but its shape is {np.shape(matrix)}."
+                f"{what} must have the {len(names)} columns of x ({listed(names)}), without an added "
+                f"intercept, but its shape is {np.shape(matrix)}."
             )
         columns = [column for _, column in values.items()] if isinstance(values, pd.DataFrame) else values.T
     table = Table(dict(zip(names, columns, strict=False)), what)

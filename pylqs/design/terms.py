@@ -34,7 +34,8 @@ def expand(source: Source, response: Node, right: Node, dot: Callable[[], Sequen
     if own in masks:
         del masks[own]
         warn(
-            f"The response {source.label(response)!r} is also on the right of the formula, and is left out there."
+            f"The response {source.label(response)!r} is also on the right of the formula, and is left out "
+            "there."
         )
     if len(masks) > MAX_COLUMNS:
         _too_large(f"{len(masks):,} terms, and the limit is {MAX_COLUMNS:,} columns")

@@ -34,16 +34,16 @@ def interpreted(factor: Factor, n_rows: int) -> Value:
                 return _numbers(factor)
             if numerals == len(words):
                 warn(
-                    f"{name!r} holds numbers as text, with {n_levels} distinct values, and is read as a factor. "
-                    "Convert it to a categorical or to numbers to say which you mean."
+                    f"{name!r} holds numbers as text, with {n_levels} distinct values, and is read as a "
+                    "factor. Convert it to a categorical or to numbers to say which you mean."
                 )
     if factor.origin in ("text", "category") and n_levels > max(10, n_rows / 2):
         raise ValueError(
-            f"{name!r} has {n_levels:,} distinct values in {n_rows:,} rows, so it looks like an identifier or a "
-            "date held as text, and would need a coefficient for each. Leave it out (as in 'y ~ . - id'), "
-            "convert it, or wrap it in factor() if you mean that."
+            f"{name!r} has {n_levels:,} distinct values in {n_rows:,} rows, so it looks like an identifier "
+            "or a date held as text, and would need a coefficient for each. Leave it out (as in 'y ~ . - "
+            "id'), convert it, or wrap it in factor() if you mean that."
         )
-    return factor
+    return factor.in_order()
 
 
 def _is_clean(text: str) -> bool:

@@ -9,18 +9,21 @@ import decimal
 import math
 import numbers
 import re
+import sys
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pylqs.design.limits import check_size
-from pylqs.design.tokens import NUMBER
-from pylqs.messages import shown
+from pylqs.design.limits import MAX_COLUMNS, check_size
+from pylqs.messages import listed, shown
 from pylqs.problem import Bools, Floats, Ints
 
-_NUMERAL = re.compile(rf"\s*[+-]?(?:{NUMBER}|(?i:inf|infinity))\s*")
+_NUMERAL = re.compile(
+    r"\s*[+-]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]+)(?:e[+-]?[0-9]+)?|inf|infinity)\s*", re.I | re.A
+)
+_R_INTEGER_NA = -(2**31)
 _REAL = (numbers.Real, decimal.Decimal, np.bool_)
 
 
@@ -29,7 +32,8 @@ class Factor:
     """Levels, and for each row the position of its level or -1 if it is missing.
 
     `origin` is "text" for strings, "category" for a categorical column, "logical", or "declared" for the
-    result of `factor()` or `C()`. `name` is for messages.
+    result of `factor()` or `C()`. `name` is for messages. Text with very many values is most likely an
+    identifier or numbers, whose order is never needed, so it is left `unsorted` until it is.
     """
 
     codes: Ints
@@ -38,9 +42,13 @@ class Factor:
     name: str = ""
     ordered: bool = False
     contrast: Any = None
+    unsorted: bool = False
 
     def __len__(self) -> int:
         return len(self.codes)
+
+    def in_order(self) -> "Factor":
+        return _sorted(self) if self.unsorted else self
 
     def spread(self, per_level: Any, missing: Any) -> Any:
         """One value for each row, from one for each level."""
@@ -71,6 +79,19 @@ def _spelling(level: Any) -> str:
     return str(int(level) if isinstance(level, float) and level.is_integer() else level)
 
 
+def among(factor: Factor, levels: tuple[Any, ...]) -> Factor:
+    """`factor` among the levels of the fit, which must cover its values."""
+    recoded = factor.recoded(levels)
+    unseen = np.unique(factor.codes[(recoded.codes < 0) & (factor.codes >= 0)])
+    if len(unseen):
+        raise ValueError(
+            f"{factor.name!r} has a level that the fit has not seen: "
+            f"{listed(factor.levels[j] for j in unseen)}. The levels of the fit are {listed(levels)}. Remove "
+            "those rows, or set them to missing."
+        )
+    return recoded
+
+
 def logical(truth: Any, unknown: Any = False, name: str = "") -> Factor:
     return Factor(np.where(unknown, -1, truth).astype(np.int64), (False, True), "logical", name)
 
@@ -93,8 +114,8 @@ def as_numbers(value: Value) -> Floats:
     for level in value.levels:
         if not is_numeral(level):
             raise ValueError(
-                f"{value.name!r} is used as numbers, but it holds the text {shown(level)}. Convert the column, "
-                "for example with pandas.to_numeric."
+                f"{value.name!r} is used as numbers, but it holds the text {shown(level)}. Convert the "
+                "column, for example with pandas.to_numeric."
             )
     return value.spread(np.array([float(level) for level in value.levels]), np.nan)
 
@@ -119,13 +140,21 @@ def as_factor(values: Any, name: str, origin: str = "declared") -> Factor:
     except (TypeError, NotImplementedError):
         raise TypeError(f"{name!r} holds lists or other containers. Give one value for each row.") from None
     found = distinct.tolist() if distinct.dtype.kind not in "mM" else list(pd.Index(distinct))
+    if origin == "text" and len(found) > MAX_COLUMNS:
+        return Factor(codes, plain_levels(found), origin, name, unsorted=True)
+    return _sorted(Factor(codes, tuple(found), origin, name))
+
+
+def _sorted(factor: Factor) -> Factor:
+    levels = factor.levels
     try:
-        order = sorted(range(len(found)), key=found.__getitem__)
+        order = sorted(range(len(levels)), key=levels.__getitem__)
     except TypeError:
-        order = sorted(range(len(found)), key=lambda position: str(found[position]))
-    ranks = np.full(len(found) + 1, -1)
-    ranks[order] = np.arange(len(found))
-    return Factor(ranks[codes], plain_levels([found[position] for position in order]), origin, name)
+        order = sorted(range(len(levels)), key=lambda position: str(levels[position]))
+    ranks = np.empty(len(levels), np.int64)
+    ranks[order] = np.arange(len(levels))
+    in_order = plain_levels([levels[position] for position in order])
+    return replace(factor, codes=factor.spread(ranks, -1), levels=in_order, unsorted=False)
 
 
 def plain_levels(levels: Any) -> tuple[Any, ...]:
@@ -146,6 +175,27 @@ def _plain_level(level: Any) -> Any:
 
 def unwrapped(values: Any) -> Any:
     """A vector or matrix from any library, as a pandas or NumPy object."""
+    values = _converted(values)
+    if may_hold_r_na(values):
+        unknown = np.asarray(values) == _R_INTEGER_NA
+        if unknown.any():
+            return (
+                values.mask(unknown) if isinstance(values, pd.Series) else np.where(unknown, np.nan, values)
+            )
+    return values
+
+
+def may_hold_r_na(values: Any) -> bool:
+    """reticulate and rpy2 pass R's integer NA as -2**31, which a resistant fit would hide as an outlier."""
+    dtype = getattr(values, "dtype", None)
+    return (
+        isinstance(dtype, np.dtype)
+        and dtype.kind == "i"
+        and ("rpytools" in sys.modules or "rpy2" in sys.modules)
+    )
+
+
+def _converted(values: Any) -> Any:
     if isinstance(values, np.ma.MaskedArray):
         kind = np.float64 if values.dtype.kind in "iuf" else object
         return np.where(np.ma.getmaskarray(values), np.nan, values.data.astype(kind))
