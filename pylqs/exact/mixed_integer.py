@@ -136,7 +136,7 @@ def _first_fits(run: Run, warm_start: bool) -> Floats:
         return run.coef
     seconds = min(max(run.remaining(), 0.0) / 4, 2.0)
     aside = Run(run.problem, replace(run.settings, time_limit=seconds, progress=False))
-    if run.coef is None:
+    if run.settings.start is None:
         # The paper's cold start is the least squares fit.
         size = np.abs(run.problem.x).max(axis=0)
         rows = slice(_MAX_ROWS)

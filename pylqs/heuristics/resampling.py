@@ -10,7 +10,7 @@ from pylqs.criteria import evaluate
 from pylqs.heuristics import subset_fits
 from pylqs.heuristics.solver_options import read_options
 from pylqs.heuristics.standard import centre_columns
-from pylqs.problem import Floats, Ints
+from pylqs.problem import EPS, Floats, Ints
 from pylqs.run import Run
 
 # nsamp="best" tries every subset when there are fewer than this.
@@ -123,13 +123,21 @@ class _Resampling:
 
     def _pick_by_order(self, coefs: Floats, subsets: Ints) -> None:
         problem = self.run.problem
+        if self.adjusts:
+            # The intercept of a fit through a wild row would round every other residual to one value.
+            coefs[:, problem.intercept] = 0
         resid = self.y - coefs @ self.x.T
         if self.adjusts:
             resid.sort(axis=1)
             scores, shifts = np.empty(len(coefs)), np.empty(len(coefs))
             best = subset_fits.tightest_windows if problem.method == "lts" else subset_fits.narrowest_windows
             best(resid, problem.quantile, scores, shifts)
-            coefs[:, problem.intercept] += shifts
+            coefs[:, problem.intercept] = shifts
+            # So can a wild slope, where x is tied. No window counts as narrower than its rounding error.
+            rounding = 4 * EPS * np.abs(shifts)
+            scores = np.maximum(
+                scores, problem.quantile * rounding**2 if problem.method == "lts" else rounding
+            )
         else:
             least = np.partition(np.abs(resid), problem.quantile - 1, axis=1)[:, : problem.quantile]
             scores = np.square(least).sum(axis=1) if problem.method == "lts" else least[:, -1]

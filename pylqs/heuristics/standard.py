@@ -55,7 +55,13 @@ class Standard:
         point = np.array(point, dtype=np.float64)
         project(self.region, point)
         terms = np.abs(self.origin) + self.unit * np.abs(self.axes).sum(axis=1) * (1 + np.abs(point).max())
-        return _settle(constraints, self.origin + self.unit * (self.axes @ point), terms)
+        coef = _settle(constraints, self.origin + self.unit * (self.axes @ point), terms)
+        if constraints.hold_at(coef) or not np.isfinite(coef).all():
+            return coef
+        # Whitening can squeeze the constraints into a sliver. In the coefficients' own units they are plain.
+        size, move = np.abs(coef).max() or 1.0, np.zeros(len(coef))
+        project(_region(self.problem, coef, size * np.eye(len(coef))), move)
+        return _settle(constraints, coef + size * move, np.full(len(coef), size))
 
 
 def standardize(
