@@ -4,7 +4,7 @@ MAX_ROWS = 100_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 1_000_000_000
 MAX_FORMULA_LENGTH = 100_000
-MAX_DEPTH = 40
+MAX_DEPTH = 80
 MAX_RANGE = 10_000_000
 # Terms that are later taken away, as in `.^2 - (a + b)^2`, count too, so this is above MAX_COLUMNS.
 MAX_TERMS = 10_000

@@ -60,6 +60,12 @@ _PRECEDENCE = {
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
+def _check_depth(depth: int) -> None:
+    """Trees are walked by recursion, which must stay well inside Python's limit."""
+    if depth > MAX_DEPTH:
+        raise ValueError(f"The formula is nested past the limit of {MAX_DEPTH} levels. Simplify it.")
+
+
 class Source:
     """A text, and the trees in it."""
 
@@ -68,6 +74,7 @@ class Source:
         self._tokens = tokenize(text)
         self._at = 0
         self._depth = 0
+        self._heights: dict[tuple[int, int], int] = {}
         self._quoted: dict[int, Node] = {}
 
     def formula(self) -> tuple[Node, Node]:
@@ -124,17 +131,15 @@ class Source:
         return self._error(f"Expected {wanted} but found {self._next.text[:40]!r}{advice}")
 
     def _node(self, start: int, kind: str, value: Any = None, *parts: Node) -> Node:
-        return Node(kind, value, parts, (start, self._tokens[self._at - 1].end))
-
-    def _deepen(self) -> None:
-        self._depth += 1
-        if self._depth > 2 * MAX_DEPTH + 2:  # A level of brackets may hold an operator too.
-            raise ValueError(f"The formula is nested past the limit of {MAX_DEPTH} levels. Simplify it.")
+        span = (start, self._tokens[self._at - 1].end)
+        self._heights[span] = 1 + max((self._heights.get(part.span, 0) for part in parts), default=0)
+        _check_depth(self._heights[span])
+        return Node(kind, value, parts, span)
 
     def _expression(self, least: int) -> Node:
         """An expression whose operators bind at least as tightly as `least`."""
-        depth = self._depth
-        self._deepen()
+        self._depth += 1
+        _check_depth(self._depth)
         start = self._next.start
         node = self._operand()
         while (level := _PRECEDENCE.get(self._next.text, -1)) >= least:
@@ -145,7 +150,7 @@ class Source:
                 self._at += 1
                 operands.append(self._expression(level if level == _POWER else level + 1))
             node = self._node(start, "chain", tuple(marks), *operands)
-        self._depth = depth
+        self._depth -= 1
         return node
 
     def _operand(self) -> Node:
@@ -156,7 +161,6 @@ class Source:
             return self._node(token.start, "unary", token.text, operand)
         node = self._atom()
         while (longer := self._suffix(node)) is not None:
-            self._deepen()
             node = longer
         return node
 
@@ -212,7 +216,6 @@ class Source:
         if token.kind == "name" and token.text[0] == "." and token.start == node.span[1]:
             self._at += 1
             for name in token.text[1:].split("."):
-                self._deepen()
                 node = self._node(start, "attribute", name, node)
             return node
         return None
