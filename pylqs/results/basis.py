@@ -43,7 +43,7 @@ class Basis:
             return self.null
         null = self.rotation[:, self.null]
         null = np.where(np.abs(null) > 1e-8, null, 0.0)
-        free = null.any(axis=1)
+        free = np.count_nonzero(null, axis=1) > 0
         if self.intercept is not None:
             terms = -(self.centre / self.size)[:, None] * null
             terms[self.intercept] = null[self.intercept]
@@ -65,7 +65,7 @@ def basis_of(x: Floats, intercept: int | None, extra: Floats | None = None) -> B
     size[size == 0] = 1.0
     scaled /= size
     if n_rows > 200:
-        scaled = np.linalg.qr(scaled, mode="r")
+        scaled = np.asarray(np.linalg.qr(scaled, mode="r"))
     if extra is not None and len(extra):
         forms = (extra if intercept is None else extra - extra[:, [intercept]] * centre) / size
         lengths = np.abs(forms).max(axis=1, keepdims=True)

@@ -60,7 +60,13 @@ class LQSResults:
 
     @property
     def crit(self) -> float:
-        """The criterion in MASS's units: `objective`, squared for LQS and LMS."""
+        """The criterion in MASS's units: `objective`, squared for LQS and LMS.
+
+        For S with ``solver="progress"`` it is the scale before the final reweighting, as in MASS.
+        """
+        solution = self._record.solution
+        if solution.solver == "progress" and "crit" in solution.details:
+            return float(solution.details["crit"])
         return self.objective * self.objective if self.method in ("lqs", "lms") else self.objective
 
     @property

@@ -1,15 +1,15 @@
 """The calibrated rule that tells outliers from the bulk of the rows.
 
-In a small sample the raw scale is far too small, by a factor that varies widely from one sample to the next,
-so no correction of it gives both few false flags and many true ones. This rule takes from the raw fit only
-the rows that it kept:
+In a small sample the raw scale is far too small, by a factor that varies widely from one sample to the
+next, so no correction of it gives both few false flags and many true ones. This rule takes from the raw fit
+only the rows that it kept:
 
-1. Grow. Fit the rows by least squares and let in every row whose studentised prediction residual is within a
-   threshold, until none is. The threshold is a gap that clean data would hardly ever show, however the rows
-   were chosen, so growth stops only at a real gap (see `thresholds`).
+1. Grow. Fit the rows by least squares and let in every row whose studentised prediction residual is within
+   a threshold, until none is. The threshold is a gap that clean data would hardly ever show, however the
+   rows were chosen, so growth stops only at a real gap (see `thresholds`).
 2. Look for outliers that the raw fit itself kept. A group that is remote in the regressors can attract the
-   fit, and a high quantile must keep some. Growth is repeated without the suspects, and its result is taken if
-   it rejects them.
+   fit, and a high quantile must keep some. Growth is repeated without the suspects, and its result is taken
+   if it rejects them.
 3. Settle. Flag each row whose residual from the fit of the others exceeds the cutoff, refit, and repeat.
 
 A row outside the fit gets only a limited allowance for the error of extrapolating to it. With the full
@@ -24,13 +24,14 @@ from pylqs.results.subsets import SubsetFit, Subsets
 from pylqs.results.thresholds import gap_threshold, row_threshold
 
 # Chosen by simulation: `python -m benchmarks.inference --set NAME=VALUE` shows what a change would do.
-GAP_LEVEL = 1e-3  # The expected count of false gaps in clean data, at each size of subset.
+GAP_LEVEL = 0.3  # Over k cubed, the expected count of false gaps that cut k rows off clean data.
 MOST_VARIANCE = 1.5  # The allowance for extrapolation, as a multiple of a typical prediction's variance.
 REMOTE = 3.5  # A row this remote in the regressors prompts a second look,
 SUSPECT = 2.5  # in which the rows this remote are held out,
-REJECTION = 0.75  # and stay out if their median residual passes this share of the threshold for one row.
+REJECTION = 0.6  # and stay out if their median residual passes this share of the threshold for one row.
 
 _MOST_STEPS = 10
+_STRIDE = 1.2
 # The search runs at this cutoff or more, since a stricter one would eat its way into the bulk.
 _LEAST_SEARCH_CUTOFF = 2.5
 
@@ -38,7 +39,7 @@ _LEAST_SEARCH_CUTOFF = 2.5
 def standardise(problem: Problem, resid: Floats, kept: Bools, cutoff: float) -> Floats:
     """(n,): residuals from the fit of the bulk, scaled so that the outliers are those beyond `cutoff`.
 
-    `resid` and `kept` are the raw fit's residuals and kept rows. The fit must not be exact on more than p rows.
+    `resid` and `kept` are the raw fit's, which must not be exact on more than p rows.
     """
     n_rows, n_coefs = problem.x.shape
     half = (n_rows + n_coefs + 1) // 2
@@ -68,9 +69,13 @@ def _grow(subsets: Subsets, rows: Bools, cutoff: float, allowed: Bools | None = 
         fit = subsets.fit(rows)
         if fit.size == total:
             return fit
-        gap = gap_threshold(total, fit.size, subsets.n_coefs, GAP_LEVEL)
-        near = np.abs(fit.predicted(MOST_VARIANCE)) <= max(gap, row_threshold(fit.df, cutoff))
-        rows = rows | (near if allowed is None else near & allowed)
+        size = np.abs(fit.predicted(MOST_VARIANCE))
+        size[rows if allowed is None else rows | ~allowed] = np.inf
+        # Many outliers are less likely than a few, and a false gap that cuts off many rows does more harm.
+        gap = gap_threshold(total, fit.size, subsets.n_coefs, GAP_LEVEL / (total - fit.size) ** 3)
+        # Doubtful rows come in a few at a time, lest one stride pass over the gap.
+        limit = max(row_threshold(fit.df, cutoff), min(gap, _STRIDE * size.min()))
+        rows = rows | (size <= limit)
         # In a large sample the last few rows change nothing, and each pass is dear.
         if np.count_nonzero(rows) - fit.size <= total // 1000:
             return fit

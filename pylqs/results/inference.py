@@ -1,11 +1,10 @@
 """Scales, flags and the refit in one call on arrays, which the R package shares."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
 
-from pylqs.problem import Bools, Floats, Problem
+from pylqs.problem import EPS, Bools, Floats, Problem
 from pylqs.results.flagging import standardise
 from pylqs.results.identification import kept_rows
 from pylqs.results.refit import Refit, refit
@@ -71,16 +70,25 @@ def infer(
     cutoff = TEXTBOOK_CUTOFF if cutoff is None else float(cutoff)
     scale = raw_scale(problem, resid, objective)
     textbook = flagging == "textbook"
-    # Any p rows lie on some plane, so an exact fit of no more than that says nothing about the others.
-    exact = scale == 0 and (textbook or resid.size - np.count_nonzero(resid) > problem.n_coefs)
     with np.errstate(all="ignore"):
+        if scale == 0:
+            resid = _without_rounding(problem, resid, coef)
+        # Any p rows lie on some plane, so an exact fit of no more than that says nothing about the others.
+        exact = scale == 0 and (textbook or resid.size - np.count_nonzero(resid) > problem.n_coefs)
         if exact or textbook:
             std_resid = np.where(resid == 0, 0.0, resid / scale)
         else:
             std_resid = standardise(problem, resid, kept_rows(problem, resid, objective), cutoff)
         outliers = ~(np.abs(std_resid) <= cutoff)
         variance_kept = 1.0 if textbook else truncated_variance(cutoff)
-        fit = refit(problem, ~outliers, variance_kept, coef if exact and cutoff < math.inf else None)
+        fit = refit(problem, ~outliers, variance_kept, coef if exact else None)
         feasible = problem.constraints is None or problem.constraints.hold_at(fit.coef)
     second = reweighted_scale(resid, scale, problem.n_coefs)
     return Inference(scale, second, cutoff, std_resid, outliers, fit, feasible)
+
+
+def _without_rounding(problem: Problem, resid: Floats, coef: Floats) -> Floats:
+    """Zero for the rows that miss an exact fit only by the rounding that its own rows put into `coef`."""
+    terms = np.abs(problem.y) + np.abs(problem.x) @ np.abs(coef)
+    typical = np.median(terms[np.abs(resid) <= np.abs(resid).min()])
+    return np.where(np.abs(resid) < np.minimum(64 * EPS * (terms + typical), 1e300), 0.0, resid)

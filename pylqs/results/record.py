@@ -56,5 +56,5 @@ class Record:
     def __setstate__(self, state: dict[str, Any]) -> None:
         # joblib hands large arrays over as read-only memory maps, for which numba would compile again.
         problem = state["problem"]
-        x, y = (np.require(array, requirements="CWE") for array in (problem.x, problem.y))
+        x, y = (np.require(np.asarray(array), requirements=["C", "W"]) for array in (problem.x, problem.y))
         self.__dict__.update(state, problem=replace(problem, x=x, y=y))

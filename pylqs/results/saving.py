@@ -212,7 +212,7 @@ def _rebuild(header: dict[str, Any], arrays: Arrays, namespace: Namespace) -> Re
             **{name: parts[name] for name in _CONSTRAINTS}, l1_bound=header["constraints"]["l1_bound"]
         )
     y = design.y if design.offset is None else design.y - design.offset
-    x, y = (np.require(array, np.float64, "CW") for array in (design.x, y))
+    x, y = (np.require(array, np.float64, ["C", "W"]) for array in (design.x, y))
     problem = Problem(x, y, **header["problem"], intercept=design.intercept, constraints=constraints)
     # The frontier is in the search's own terms. Another release might misread it and prove something false.
     frontier = folder("frontier") if header["written_by"] == __version__ else None

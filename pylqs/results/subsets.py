@@ -14,7 +14,7 @@ _HUGE = 1e100
 
 
 class SubsetFit(NamedTuple):
-    """The fit of `rows`, seen from all n rows. `resid` is in units of the root of the fit's sum of squares."""
+    """The fit of `rows`, at all n rows. `resid` is divided by the root of the fit's sum of squares."""
 
     rows: Bools
     size: int

@@ -80,13 +80,15 @@ def _proof(record: Record) -> list[str]:
     if solution.scope == "box" and "box" in solution.details:
         sides = zip(record.design.names, *solution.details["box"], strict=True)
         paragraphs.append(
-            "The box: " + "; ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in sides) + "."
+            "The box covers at least "
+            + "; ".join(f"{name} from {low:.4g} to {high:.4g}" for name, low, high in sides)
+            + "."
         )
-    if record.settings.solver == "progress" and "best_subset" in solution.details:
-        rows = record.design.index[np.asarray(solution.details["best_subset"], dtype=np.int64)]
-        paragraphs.append(
-            f"Best subset: {_labels(rows)}. Singular subsets: {solution.details.get('n_singular', 0)}."
-        )
+    details = solution.details
+    if solution.solver == "progress" and details.get("best_subset") is not None:
+        rows = record.design.index[np.asarray(details["best_subset"], dtype=np.int64)]
+        singular = f"{details['n_singular']:,} of {details['n_subsets']:,} subsets were singular."
+        paragraphs.append(f"Best subset: rows {_labels(rows)}. {singular}")
     return paragraphs
 
 

@@ -1,15 +1,15 @@
 """How large a studentised residual must be to count against a row, or against a group of rows.
 
 A high-breakdown fit is the tightest of a vast number of subsets, so even in clean data the rows outside it
-look far away. `gap_threshold` allows for that choice. Fit m of n clean rows, with df = m - p, and let s be the
-estimated scale over the true one. The other k = n - m rows all have studentised residuals beyond d with a
-chance of about E[(2 Phi(-d s))^k], where df s^2 is chi-squared. Times the C(n, k) ways to choose the rows, this
-is the expected count of splits of clean data that show such a gap. The threshold is the d at which that count
-falls to a given level. It needs no table, so it serves any n, p, quantile and method.
+look far away. `gap_threshold` allows for that choice. Fit m of n clean rows, with df = m - p, and let s be
+the estimated scale over the true one. The other k = n - m rows all have studentised residuals beyond d with
+a chance of about E[(2 Phi(-d s))^k], where df s^2 is chi-squared. Times the C(n, k) ways to choose the
+rows, this is the expected count of splits of clean data that show such a gap. The threshold is the d at
+which that count falls to a given level. It needs no table, so it serves any n, p, quantile and method.
 
-The expectation is taken at the peak of its integrand. With u = d s, the peak is where
-s^2 = 1 - k u phi(u) / (Phi(-u) df), so u gives s, d and the count in closed form, and bisection on u finds d.
-The rows are treated as independent, which their shared fit makes only nearly true; simulation sets the level.
+The expectation is taken at the peak of its integrand. With u = d s, the peak is where s^2 = 1 - k u phi(u)
+/ (Phi(-u) df), so u gives s, d and the count in closed form, and bisection on u finds d. The rows are
+treated as independent, which their shared fit makes only nearly true; simulation sets the level.
 """
 
 import math
