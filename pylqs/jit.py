@@ -2,30 +2,98 @@
 
 import hashlib
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import cgutils, compiler, event, types
+from numba.core.registry import cpu_target
+from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _stamps: dict[str, str] = {}
+_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, with strict IEEE arithmetic, a disk cache and the GIL released."""
-    return _compile(function)
+    return _cached(function)
 
 
-def _compile(function: Function, **flags: Any) -> Function:
-    flags = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True, **flags}
+def entry(function: Function) -> Function:
+    """A `kernel` that makes no arrays, and so runs without reference counts."""
+    return _cached(function, _nrt=False, no_rewrites=True)
+
+
+def inner(function: Function) -> Function:
+    """Compile a function that only kernels call, with positional arguments. It must not raise or make arrays."""
+    return _subroutine(function, lambda kinds: _lowered(function, kinds, "optsize"))
+
+
+def inline(function: Function) -> Function:
+    """An `inner` function that is copied into its callers."""
+    return _subroutine(function, lambda kinds: _lowered(function, kinds, "alwaysinline"))
+
+
+def hook(implementations: Mapping[type, Any]) -> Callable[[Function], Function]:
+    """Let kernels call a declared function, choosing its body by the named tuple passed first.
+
+    The choice is made at compile time. Passing compiled functions as arguments would defeat the disk cache.
+    """
+
+    def lower(kinds: tuple[Any, ...]) -> Any:
+        return implementations[kinds[0].instance_class].lower(kinds)
+
+    return lambda declaration: _subroutine(declaration, lower)
+
+
+def _subroutine(function: Function, lower: Callable[[tuple[Any, ...]], Any]) -> Function:
+    _stamp(function)
+
+    @intrinsic
+    def call(_: Any, *arguments: Any) -> Any:
+        kinds = tuple(map(types.unliteral, arguments))
+        lowered = lower(kinds)
+
+        def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+            context.add_linking_libs([lowered.library])
+            passed = cgutils.unpack_tuple(builder, values[0])
+            return context.call_internal_no_propagate(builder, lowered.fndesc, lowered.signature, passed)[1]
+
+        return lowered.signature.return_type(types.StarArgTuple.from_types(kinds)), build
+
+    call.__module__, call.__doc__, call.lower = function.__module__, function.__doc__, lower
+    return cast(Function, call)
+
+
+@cache
+def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], attribute: str) -> Any:
+    """`function` as LLVM code, to be optimised and turned into machine code only as part of a kernel.
+
+    A plain `njit` function is optimised and assembled together with everything it calls, and again inside
+    each caller, which for these kernels takes more than twice as long.
+    """
+    flags = compiler.Flags()
+    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
+    flags.nrt, flags.error_model = False, "numpy"
+    library = cpu_target.target_context.codegen().create_library(function.__qualname__)
+    library._optimize_final_module = lambda: None
+    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+    contexts = cpu_target.typing_context, cpu_target.target_context
+    lowered = compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library=library)
+    # "optsize" stops LLVM from unrolling and vectorising short loops; the long ones are vectorised by hand.
+    library.get_function(lowered.fndesc.llvm_func_name).add_function_attribute(attribute)
+    return lowered
+
+
+def _cached(function: Function, **flags: Any) -> Function:
     try:
-        compiled = numba.njit(cache=True, **flags)(function)
+        compiled: Any = numba.njit(cache=True, **_FLAGS, **flags)(function)
     except RuntimeError:  # Neither the install folder nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**flags)(function))
+        return cast(Function, numba.njit(**_FLAGS, **flags)(function))
     # numba drops a cached kernel when its own file changes, but not when a kernel that it calls does.
     index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
     if index is not None:

@@ -36,7 +36,9 @@ class Constraints:
         size = np.abs(coef)
         if np.any(self.a_ub @ coef - self.b_ub > FEASIBILITY * (np.abs(self.a_ub) @ size + abs(self.b_ub))):
             return False
-        if np.any(abs(self.a_eq @ coef - self.b_eq) > FEASIBILITY * (np.abs(self.a_eq) @ size + abs(self.b_eq))):
+        if np.any(
+            abs(self.a_eq @ coef - self.b_eq) > FEASIBILITY * (np.abs(self.a_eq) @ size + abs(self.b_eq))
+        ):
             return False
         return self.l1_bound is None or bool(size[self.l1_columns].sum() <= self.l1_bound * (1 + FEASIBILITY))
 

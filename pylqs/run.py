@@ -11,12 +11,14 @@ from typing import Any
 
 import numpy as np
 
-from pylqs.criteria import evaluate
+from pylqs.criteria import measure, objective_of
 from pylqs.problem import Floats, Problem
+from pylqs.progress import Display
 from pylqs.settings import Settings
 from pylqs.solution import Scope, Solution, Status, relative_gap
 
 DEFAULT_SECONDS = 10.0
+QUIET_SECONDS = 2.0
 
 
 class Run:
@@ -27,7 +29,8 @@ class Run:
         self.settings = settings
         self.solver = settings.solver
         self.coef: Floats | None = None
-        self.objective = math.inf
+        self.resid = problem.y
+        self.width = self.objective = math.inf
         self.lower_bound = 0.0
         self.scope: Scope = "global"
         self.nodes = 0
@@ -37,6 +40,17 @@ class Run:
         self._trace: list[tuple[float, float, float]] = []
         self._started = time.perf_counter()
         self._budget = DEFAULT_SECONDS if settings.time_limit is None else settings.time_limit
+        self._seconds_before = 0.0
+        self.seconds_needed = math.nan  # A solver's forecast of the time that its proof still needs.
+        self._display: Display | None = None
+        if earlier is not None:
+            self._trace = [tuple(line) for line in earlier.trace.tolist()]
+            self._seconds_before, self.nodes = earlier.seconds, earlier.nodes
+            if earlier.scope == "global":
+                self.lower_bound, self.frontier = earlier.lower_bound, earlier.frontier
+            else:
+                self.retract()
+            self.offer(earlier.coef)
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._started
@@ -47,7 +61,18 @@ class Run:
 
     def tick(self) -> bool:
         """Refresh the progress display, and say whether there is time to go on."""
-        return self.remaining() > 0
+        elapsed, wanted = self.elapsed(), self.settings.progress
+        if wanted or (wanted is None and elapsed > QUIET_SECONDS):
+            self._display = self._display or Display(is_forced=bool(wanted))
+            self._display.show(elapsed, self.lower_bound, self.objective, self.nodes, self.seconds_needed)
+        return elapsed < self._budget
+
+    def close(self) -> None:
+        """Leave the progress display showing the final bounds."""
+        if self._display is not None:
+            self._display.close(
+                self.elapsed(), min(self.lower_bound, self.objective), self.objective, self.nodes
+            )
 
     def offer(self, coef: Floats) -> bool:
         """Keep `coef` if it meets the constraints and improves on the best fit; say whether it did."""
@@ -55,10 +80,11 @@ class Run:
         if not np.isfinite(coef).all() or (constraints is not None and not constraints.hold_at(coef)):
             return False
         coef = np.array(coef, dtype=np.float64)
-        objective = evaluate(self.problem, coef)[1]
-        if self.coef is not None and not objective < self.objective:
+        resid, width = measure(self.problem, coef)
+        if self.coef is not None and not width < self.width:
             return False
-        self.coef, self.objective = coef, objective
+        objective = objective_of(self.problem, width, resid)
+        self.coef, self.resid, self.width, self.objective = coef, resid, width, objective
         self._record()
         return True
 
@@ -67,6 +93,11 @@ class Run:
         if bound > self.lower_bound:
             self.lower_bound = float(bound)
             self._record()
+
+    def retract(self) -> None:
+        """Withdraw every bound so far, because the scope that it was proved for no longer applies."""
+        self.lower_bound = 0.0
+        self._trace = [(seconds, 0.0, upper) for seconds, _, upper in self._trace]
 
     @property
     def is_optimal(self) -> bool:
@@ -92,4 +123,6 @@ class Run:
         )
 
     def _record(self) -> None:
-        self._trace.append((self.elapsed(), min(self.lower_bound, self.objective), self.objective))
+        self._trace.append(
+            (self._seconds_before + self.elapsed(), min(self.lower_bound, self.objective), self.objective)
+        )

@@ -1,0 +1,96 @@
+"""The S criterion.
+
+With x = residual / width, the biweight is 1 - (1 - x**2)**3 up to |x| = 1. So the scale equation says that
+the soft count sum (1 - x**2)**3 of the rows inside the band reaches `need` = (n + p) / 2, and the scale is
+width / k0.
+"""
+
+import math
+from typing import NamedTuple
+
+from pylqs.criteria.box import Box, quadratic_exceeds
+from pylqs.criteria.trimming import cutoff, faint
+from pylqs.jit import inner
+from pylqs.kernels.lanes import WIDTH, if_above, larger, load, muladd, size, smaller, spread, store, total
+from pylqs.kernels.memory import Pointer
+from pylqs.kernels.table import WEIGHT, Rows, extra
+from pylqs.problem import EPS
+
+
+class Smooth(NamedTuple):
+    need: float
+
+
+@inner
+def width(criterion: Smooth, resid: Pointer, count: int, room: Pointer) -> float:
+    need = criterion.need
+    # The band must hold more than `need` rows, unless that many fit exactly.
+    start = cutoff(resid, count, min(int(need) + 1, count), room)
+    zeros = 0
+    for row in range(min(int(need) + 1, count)):
+        zeros += room[row] == 0
+    if zeros >= need or start == math.inf:
+        return 0.0 if zeros >= need else start
+    for row in range(0, count, WIDTH):
+        ratio = smaller(size(load(room, row)) / start, 1e100)
+        store(room, row, ratio * ratio)
+    for row in range(count, count + (-count) % WIDTH):
+        room[row] = 1e200
+    # The soft count is convex and falling in 1 / width**2, so Newton's method closes in from below.
+    inverse = 0.2
+    for _ in range(200):
+        counts, slopes = spread(0.0), spread(0.0)
+        for row in range(0, count, WIDTH):
+            square = load(room, row)
+            inside = larger(muladd(square, -inverse, 1.0), 0.0)
+            counts = muladd(inside * inside, inside, counts)
+            slopes = muladd(inside * inside, square, slopes)
+        step = (total(counts) - need) / (3 * total(slopes) + 1e-300)
+        inverse = min(max(inverse + step, inverse / 4), 1.0)
+        if not abs(step) > 1e-9 * inverse:
+            break
+    return start / math.sqrt(inverse)
+
+
+@inner
+def weigh(criterion: Smooth, rows: Rows, resid: Pointer, out: Pointer) -> tuple[float, float]:
+    band = width(criterion, resid, rows.n_rows, out)
+    for row in range(0, rows.n_rows, WIDTH):
+        ratio = load(resid, row) / (band + 1e-300)
+        inside = larger(1.0 - ratio * ratio, 0.0)
+        store(
+            out, row, muladd(inside, inside, faint(load(resid, row), band)) * load(extra(rows, WEIGHT), row)
+        )
+    return band, band
+
+
+@inner
+def refine(criterion: Smooth, rows: Rows, point: Pointer, effort: int, random: Pointer) -> float:
+    """Nothing: reweighting alone reaches a local minimum of a smooth criterion."""
+    return math.inf
+
+
+@inner
+def refutes(criterion: Smooth, rows: Rows, box: Box, need: float, band: float) -> bool:
+    """Whether the soft count stays below `need` throughout the box."""
+    w_top = box.mid[0] + box.half[0]
+    # On a box that is wide in w, it is tighter to give every point the widest band.
+    w_half = box.half[0] if 16 * box.half[0] < box.mid[0] else 0.0
+    near, far = (1 - 4 * EPS) / (band * w_top), (1 + 4 * EPS) / (band * (w_top - 2 * w_half))
+    weight = extra(rows, WEIGHT)
+    most, intercept = spread(0.0), spread(0.0)
+    for row in range(0, rows.n_rows, WIDTH):
+        centre, radius = size(load(box.centre, row)), load(box.radius, row)
+        low, high = smaller(larger(centre - radius, 0.0) * near, 1.0), (centre + radius) * far
+        low, high = low * low, high * high
+        a, b = 1.0 - low, larger(1.0 - high, 0.0)
+        slope = muladd(a, a + b, b * b) * if_above(high, 1.0, a / (high - low), 1.0) * load(weight, row)
+        top = a * a * a * load(weight, row)
+        most += top
+        intercept += muladd(slope, low, top)
+        store(box.room, row, slope)
+    margin = 1 + (rows.n_rows + 32) * EPS
+    if total(most) * margin < need:
+        return True
+    # The soft count is at most intercept - sum slope * (form / (band * w))**2.
+    return quadratic_exceeds(rows, box, 0.0, (total(intercept) * margin - need) * band * band, w_half)

@@ -1,0 +1,167 @@
+"""The LTS criterion. A fit's width is the root of the sum of its `need` smallest squared residuals."""
+
+import math
+from typing import NamedTuple
+
+from pylqs.criteria.box import Box, quadratic_exceeds
+from pylqs.criteria.trimming import cutoff, keep_smallest
+from pylqs.jit import inner
+from pylqs.kernels.lanes import (
+    WIDTH,
+    if_above,
+    larger,
+    load,
+    muladd,
+    padded,
+    size,
+    smaller,
+    spread,
+    store,
+    total,
+)
+from pylqs.kernels.least_squares import least_squares_step
+from pylqs.kernels.memory import Pointer, at, copy, floats, release
+from pylqs.kernels.select import uniform
+from pylqs.kernels.table import WEIGHT, Rows, extra, residuals
+from pylqs.problem import EPS
+
+
+class Trimmed(NamedTuple):
+    need: float
+
+
+@inner
+def _root_sum(smallest: Pointer, need: int, edge: float) -> float:
+    """The length of the first `need` values, scaled by their largest so that it cannot overflow."""
+    if edge == 0 or edge == math.inf:
+        return edge
+    sums = spread(0.0)
+    for row in range(0, need - WIDTH + 1, WIDTH):
+        ratio = load(smallest, row) / edge
+        sums = muladd(ratio, ratio, sums)
+    summed = total(sums)
+    for row in range(need - need % WIDTH, need):
+        summed += (smallest[row] / edge) * (smallest[row] / edge)
+    return edge * math.sqrt(summed)
+
+
+@inner
+def width(criterion: Trimmed, resid: Pointer, count: int, room: Pointer) -> float:
+    need = int(criterion.need)
+    return _root_sum(room, need, cutoff(resid, count, need, room))
+
+
+@inner
+def weigh(criterion: Trimmed, rows: Rows, resid: Pointer, out: Pointer) -> tuple[float, float]:
+    need = int(criterion.need)
+    edge = cutoff(resid, rows.n_rows, need, out)
+    value = _root_sum(out, need, edge)
+    keep_smallest(rows, resid, criterion.need, edge, out)
+    return value, value
+
+
+@inner
+def refine(criterion: Trimmed, rows: Rows, point: Pointer, effort: int, random: Pointer) -> float:
+    """Concentration steps on jittered residuals, which swap rows near the edge, with the jitter dying away."""
+    count, stride = rows.n_rows, padded(rows.n_rows)
+    resid = floats(5 * stride + rows.n_terms)
+    weights, ranks, jitter = at(resid, stride), at(resid, 2 * stride), at(resid, 3 * stride)
+    trial = at(resid, 5 * stride)
+    for row in range(2 * stride if effort else 0):
+        jitter[row] = 2 * uniform(random) - 1
+    best = math.inf
+    for _ in range(effort):
+        copy(point, trial, rows.n_terms)
+        strength = min(2.0 * math.sqrt(rows.n_terms / count), 1.0) * (0.3 + 1.5 * uniform(random))
+        last = math.inf
+        for step in range(40):
+            residuals(rows, trial, resid)
+            if step < 8:
+                shake = at(jitter, int(uniform(random) * stride))
+                for row in range(0, count, WIDTH):
+                    store(ranks, row, load(resid, row) * muladd(load(shake, row), strength, 1.0))
+                strength *= 0.8
+            value = weigh(criterion, rows, ranks if step < 8 else resid, weights)[0]
+            if step >= 8:
+                if not value < last:
+                    break
+                last = value
+                if value < best:
+                    best = value
+                    copy(trial, point, rows.n_terms)
+            least_squares_step(rows, weights, resid, trial)
+    release(resid)
+    return best
+
+
+@inner
+def refutes(criterion: Trimmed, rows: Rows, box: Box, need: float, band: float) -> bool:
+    """Whether the trimmed sum stays above band**2 throughout the box.
+
+    For any cap, the trimmed sum is at least sum min(square, cap) - (rows - need) * cap. At the centre of the
+    box, the chords of those terms sum to a concave function of the cap, which is searched for its peak.
+    """
+    count, stride, weight = rows.n_rows, padded(rows.n_rows), extra(rows, WEIGHT)
+    lows, highs, shares = at(box.room, 4 * stride), at(box.room, 5 * stride), at(box.room, 6 * stride)
+    spares = spread(0.0)
+    for row in range(0, count, WIDTH):
+        centre, radius = size(load(box.centre, row)), load(box.radius, row)
+        low, high = larger(centre - radius, 0.0), centre + radius
+        low, high = low * low, high * high
+        store(lows, row, low)
+        store(highs, row, high)
+        store(shares, row, load(weight, row) * (centre * centre - low) / larger(high - low, 1e-300))
+        spares += load(weight, row)
+    spare = total(spares) - need
+    target = band * band * (box.mid[0] * box.mid[0] + box.half[0] * box.half[0])
+
+    # The peak lies between `below` and `above`, under the tangents at both.
+    cap = box.memo[0] if 0 < box.memo[0] < math.inf else 4 * target / need
+    below, above, rise, fall, under, over = 0.0, math.inf, need, 0.0, 0.0, 0.0
+    best, best_cap, growth = -math.inf, cap, 1.15
+    for _ in range(60):
+        values, slopes = spread(0.0), spread(0.0)
+        for row in range(0, count, WIDTH):
+            low, high, share = load(lows, row), load(highs, row), load(shares, row)
+            rest = load(weight, row) - share
+            values = muladd(smaller(low, cap), rest, muladd(smaller(high, cap), share, values))
+            slopes += if_above(low, cap, rest, 0.0) + if_above(high, cap, share, 0.0)
+        value, slope = total(values) - spare * cap, total(slopes) - spare
+        if value > best:
+            best, best_cap = value, cap
+        if slope > 1e-9:
+            below, rise, under = cap, slope, value - slope * cap
+        elif slope < -1e-9:
+            above, fall, over = cap, slope, value - slope * cap
+        else:
+            break
+        growth *= growth
+        if above == math.inf:
+            if best > 4 * target:
+                break
+            cap *= min(growth, 1e6)
+            continue
+        crossing = (over - under) / (rise - fall)
+        ceiling = under + rise * crossing
+        if ceiling <= target:
+            return False
+        if ceiling - best <= 0.1 * (best - target):
+            break
+        cap = crossing if below else max(crossing, above / growth)
+    if not best > target:
+        return False
+    box.memo[0] = cap = best_cap
+
+    least, intercept = spread(0.0), spread(0.0)
+    for row in range(0, count, WIDTH):
+        low, high = load(lows, row), load(highs, row)
+        floor = smaller(low, cap)
+        slope = if_above(high, cap, (cap - floor) / larger(high - low, 1e-300), 1.0) * load(weight, row)
+        least = muladd(floor, load(weight, row), least)
+        intercept += floor * (load(weight, row) - slope)
+        store(box.room, row, slope)
+    rounding = (count + 32) * EPS * (total(least) + spare * cap)
+    reach = band * (box.mid[0] + box.half[0])
+    if total(least) - spare * cap - rounding > reach * reach:
+        return True
+    return quadratic_exceeds(rows, box, total(intercept) - spare * cap - rounding, band * band, box.half[0])

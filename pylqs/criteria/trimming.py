@@ -1,0 +1,48 @@
+"""The smallest residuals: what LQS, LTS and S all start from."""
+
+from typing import Any
+
+from pylqs.jit import inline, inner
+from pylqs.kernels.lanes import WIDTH, if_above, load, muladd, size, spread, store, total
+from pylqs.kernels.memory import Pointer
+from pylqs.kernels.select import ranked
+from pylqs.kernels.table import WEIGHT, Rows, extra
+
+
+@inner
+def cutoff(resid: Pointer, count: int, rank: int, room: Pointer) -> float:
+    """The `rank`-th smallest absolute residual. `room` is left with the smallest ones first."""
+    for row in range(0, count, WIDTH):
+        store(room, row, size(load(resid, row)))
+    return ranked(room, count, rank)
+
+
+@inline
+def weighs_sizes(criterion: Any) -> bool:
+    """The `only_counts` of a criterion to which the size of every residual in the band matters."""
+    return False
+
+
+@inline
+def faint(resid: Pointer, edge: float) -> Pointer:
+    """A weight for eight rows that are out, so small that it acts only where the others say nothing.
+
+    It draws the coefficient of a factor level with no kept row towards that level's nearest rows.
+    """
+    ratio = resid / (edge + 1e-300)
+    return 1e-10 / muladd(ratio, ratio, 1.0)
+
+
+@inner
+def keep_smallest(rows: Rows, resid: Pointer, need: float, edge: float, out: Pointer) -> None:
+    """Weights that keep the `need` smallest residuals, which reach `edge`; ties share the last places."""
+    weight = extra(rows, WEIGHT)
+    below, above = spread(0.0), spread(0.0)
+    for row in range(0, rows.n_rows, WIDTH):
+        below += if_above(edge, size(load(resid, row)), load(weight, row), 0.0)
+        above += if_above(size(load(resid, row)), edge, load(weight, row), 0.0)
+    share = (need - total(below)) / (rows.n_rows - total(below) - total(above))
+    for row in range(0, rows.n_rows, WIDTH):
+        value = size(load(resid, row))
+        kept = if_above(edge, value, 1.0, if_above(value, edge, faint(value, edge), share))
+        store(out, row, kept * load(weight, row))

@@ -1,0 +1,135 @@
+"""The unfinished part of one search, and the unit of work that threads and Dask workers take from it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pylqs.criteria.hooks import Criterion
+from pylqs.exact.region import search_boxes
+from pylqs.exact.rows import search_rows
+from pylqs.exact.tally import FOUND, MAX_LEVELS, N_LEFT, NODES, OUTCOME, POINT, STUCK, WORK
+from pylqs.kernels.table import WEIGHT, Table
+from pylqs.problem import Floats
+
+# The sides of the central box, in band widths. They are uneven so that the incumbent, at 0, is not a corner
+# that the boxes of every level share.
+LOW, HIGH = -5.328125, 10.671875
+
+
+class Job(NamedTuple):
+    """Everything about a search but its tasks: show that no fit in `table` is within `band`."""
+
+    engine: str
+    criterion: Criterion
+    table: Table
+    band: float
+    may_slide: bool
+
+
+class Report(NamedTuple):
+    """What became of some tasks. `point` is a fit within the band, if one was found."""
+
+    left: Floats
+    nodes: int = 0
+    work: float = 0.0
+    point: Floats | None = None
+    is_stuck: bool = False
+
+
+def work_on(job: Job, tasks: Floats, budget: float) -> Report:
+    """Do about `budget` work on `tasks`, taken in order."""
+    out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
+    tally = np.zeros(POINT + job.table.hard.shape[1])
+    if job.engine == "rows":
+        search_rows(job.criterion, job.table, job.band, tasks, budget, out, tally)
+    else:
+        search_boxes(job.criterion, job.table, job.band, tasks, budget, out, tally, job.may_slide)
+    counts = tally.tolist()
+    point = tally[POINT:] if counts[OUTCOME] == FOUND else None
+    return Report(
+        out[: int(counts[N_LEFT])], int(counts[NODES]), counts[WORK], point, counts[OUTCOME] == STUCK
+    )
+
+
+@dataclass
+class Frontier:
+    """The tasks that are left of a search, with the nodes and work spent on it."""
+
+    engine: str
+    tasks: Floats
+    nodes: int = 0
+    work: float = 0.0
+
+    @classmethod
+    def whole(cls, engine: str, criterion: Criterion, table: Table) -> "Frontier":
+        n_terms = table.hard.shape[1]
+        if engine == "region":
+            return cls(engine, _faces(n_terms))
+        weights = table.columns[n_terms + WEIGHT, : table.n_rows]
+        return cls(engine, np.concatenate([[0.0, criterion.need], np.zeros(table.n_rows), weights])[None])
+
+    def replace(self, reports: list[Report]) -> None:
+        """Take `reports`, which account for every task, as the new state. The deepest tasks go first.
+
+        That order keeps the frontier as small as a depth-first stack, however long the search runs.
+        """
+        tasks = reports[0].left
+        if len(reports) > 1 or len(tasks) > 1:
+            tasks = np.concatenate([report.left for report in reports])
+            tasks = tasks[np.argsort(-tasks[:, 0], kind="stable")]
+        self.tasks = tasks
+        for report in reports:
+            self.nodes += report.nodes
+            self.work += report.work
+
+
+@cache
+def _faces(n_terms: int) -> Floats:
+    """The region search's first tasks: the central box, and then the faces that reach to infinity."""
+    tasks = np.empty((2 * n_terms - 1, 2 + 2 * n_terms))
+    mids, halves = tasks[:, 2 : 2 + n_terms], tasks[:, 2 + n_terms :]
+    tasks[:, :2] = 0.0
+    mids[:], halves[:] = (LOW + HIGH) / 2, (HIGH - LOW) / 2
+    mids[:, 0] = halves[:, 0] = 0.5
+    mids[0, 0], halves[0, 0] = 1.0, 0.0
+    for axis in range(1, n_terms):
+        mids[2 * axis - 1 : 2 * axis + 1, axis] = LOW, HIGH
+        halves[2 * axis - 1 : 2 * axis + 1, axis] = 0.0
+    return tasks
+
+
+def forecast(
+    job: Job, tasks: Floats, breadth: int, cap: float, seed: int, has_time: Callable[[], bool]
+) -> float:
+    """Estimate the number of nodes below `tasks`, stopping once it passes `cap`.
+
+    Knuth's estimator with a population: branch at most `breadth` tasks at each depth, drawn to stand for all.
+    """
+    random = np.random.default_rng(seed)
+    waiting: dict[float, list[tuple[Floats, float]]] = {}
+    for depth in np.unique(tasks[:, 0]):
+        waiting[depth] = [(tasks[tasks[:, 0] == depth], 1.0)]
+    nodes = 0.0
+    for _ in range(2000):
+        if not waiting or nodes > cap or not has_time():
+            break
+        depth = min(waiting)
+        groups = waiting.pop(depth)
+        members, weight = groups[0]
+        if len(groups) > 1 or len(members) > breadth:
+            members = np.concatenate([group for group, _ in groups])
+            running = np.cumsum(np.concatenate([np.full(len(group), each) for group, each in groups]))
+            count = min(breadth, math.ceil(running[-1]))
+            weight = running[-1] / count
+            members = members[np.searchsorted(running, (np.arange(count) + random.random(count)) * weight)]
+        nodes += weight * len(members)
+        left = work_on(job, members, 0.0).left
+        # A task that comes back unbranched holds a better fit, which will end its part of the search.
+        left = left[left[:, 0] > depth]
+        if len(left):
+            waiting.setdefault(depth + 1, []).append((left, weight))
+    return nodes

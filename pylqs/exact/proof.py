@@ -1,0 +1,171 @@
+"""The state of a proof: the width to refute, the chart, and what is left to search.
+
+A part of the search that is refuted at one target is refuted at every lower one. So the target may fall at
+any time, for a better fit or because rounding defeats the search, and finished work stands.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Protocol
+
+import numpy as np
+
+from pylqs.chart import Chart
+from pylqs.criteria import band_of, objective_of
+from pylqs.exact.frontier import Frontier, Job, Report
+from pylqs.heuristics.incumbent import Incumbent
+from pylqs.kernels.rank import merge_copies
+from pylqs.kernels.table import Table
+from pylqs.problem import EPS, Floats
+
+# Below this, a gap is within the rounding of the bounds.
+_SMALLEST_GAP = 1e-11
+
+ROUNDING = (
+    "Floating-point rounding on these data is too coarse to close the gap. Centre and rescale the columns, "
+    "remove nearly collinear ones, or ask for a larger `gap`."
+)
+
+
+class Crew(Protocol):
+    """Threads, or a Dask cluster."""
+
+    def advance(self, job: Job, frontier: Frontier) -> list[Report]: ...
+
+    def close(self) -> None: ...
+
+
+class Unprovable(Exception):
+    """Rounding leaves nothing that can be proved."""
+
+
+class Proof:
+    """Searches, each of which would alone show that no fit is narrower than `target`."""
+
+    def __init__(self, incumbent: Incumbent, crew: Crew) -> None:
+        self.incumbent, self.crew, self.run = incumbent, crew, incumbent.run
+        self.criterion, self.space = incumbent.criterion, incumbent.space
+        self._gap = max(0.999 * self.run.settings.gap, _SMALLEST_GAP)
+        self._shrink = math.sqrt(1 - self._gap) if self.run.problem.method == "lts" else 1 - self._gap
+        self.target = math.inf
+        self.frontiers: dict[str, Frontier] = {}
+        self.n_setbacks = 0
+
+    def begin(self) -> None:
+        """Start afresh, in a chart centred on the best fit."""
+        if not self.run.width < math.inf:
+            raise Unprovable
+        self._use(self.incumbent.chart_at_best())
+        self.target = self._shrink * self.run.width
+        self.n_setbacks = 0
+
+    def _use(self, chart: Chart) -> None:
+        table = chart.table()
+        columns = table.columns.copy()
+        n_distinct = merge_copies(Table(columns, table.n_rows, table.hard))
+        if not n_distinct:
+            raise Unprovable
+        self.frontiers = {}
+        self.chart, self.n_distinct = chart, n_distinct
+        self._columns = columns if n_distinct < table.n_rows else table.columns
+
+    def job(self, engine: str, target: float) -> Job:
+        table = Table(self._columns, self.n_distinct, self.chart.table().hard)
+        return Job(
+            engine, self.criterion, table, target / self.chart.unit * (1 + 4 * EPS), self.space.is_complete
+        )
+
+    def frontier(self, engine: str) -> Frontier:
+        if engine not in self.frontiers:
+            self.frontiers[engine] = Frontier.whole(engine, self.criterion, self.job(engine, 0.0).table)
+        return self.frontiers[engine]
+
+    def advance(self, frontier: Frontier, target: float) -> bool:
+        """Work on `frontier` for a while. If that refutes it, record the bound and return True."""
+        reports = self.crew.advance(self.job(frontier.engine, target), frontier)
+        self.run.nodes += sum(report.nodes for report in reports)
+        if not len(frontier.tasks):
+            self.run.prove(objective_of(self.run.problem, target) * (1 - 4 * EPS))
+            return True
+        points = [report.point for report in reports if report.point is not None]
+        if points or any(report.is_stuck for report in reports):
+            self._digest(points, target)
+        return False
+
+    def _digest(self, points: list[Floats], target: float) -> None:
+        """Lower the target below the fits that were found or, failing that, away from where the search stuck."""
+        n_listed, width, farthest = len(self.space.b), self.run.width, 0.0
+        for point in points[:8]:
+            found = self.incumbent.polish(self.chart, point)
+            if self.run.width < width:
+                width, farthest = self.run.width, float(np.abs(point).max())
+            if len(self.space.b) == n_listed:
+                self.target = min(self.target, self._shrink * found)
+        if (
+            self.follow(farthest)
+            or len(self.space.b) > n_listed
+            or self.target < target * (1 - self._gap / 4)
+        ):
+            return
+        self.n_setbacks += 1
+        self.target = target * (1 - self._gap * 4**self.n_setbacks)
+        if not self.target > 0:
+            raise Unprovable
+
+    def follow(self, distance: float) -> bool:
+        """Take up the run's best fit, `distance` from the chart's centre. Returns whether the proof restarted."""
+        self.target = min(self.target, self._shrink * self.run.width)
+        if self.run.width == 0:
+            return True
+        shrinkage = band_of(self.criterion, self.run.width) / self.chart.unit
+        # A chart that suits the best fit makes the search smaller, but a long search is not lightly given up.
+        is_young = sum(frontier.work for frontier in self.frontiers.values()) < 3e8
+        if distance > (4 if is_young else 1e4) or shrinkage < (0.5 if is_young else 0.01):
+            self.incumbent.settle()
+            if self.run.width > 0:
+                self.begin()
+            return True
+        if not self.target > 0:
+            raise Unprovable
+        return False
+
+    def saved(self) -> dict[str, np.ndarray]:
+        """The state as plain arrays."""
+        state = {
+            "layout": np.array([1, self.n_distinct]),
+            "frame": self.chart.frame,
+            "scalars": np.array([self.chart.unit, self.target]),
+            "inequalities": np.column_stack([self.space.a, self.space.b]),
+        }
+        for engine, frontier in self.frontiers.items():
+            state |= pack(engine, frontier)
+        return state
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> bool:
+        """Continue from `saved` state, unless its work was done for a lower target than is wanted now."""
+        unit, target = state["scalars"].tolist()
+        wanted = self._shrink * self.run.width
+        if state["layout"][0] != 1 or target < wanted * (1 - 1e-14):
+            return False
+        self.space.a, self.space.b = state["inequalities"][:, :-1].copy(), state["inequalities"][:, -1].copy()
+        problem, order = self.run.problem, np.arange(self.run.problem.n_rows)
+        self._use(Chart(problem, self.space, state["frame"].copy(), unit, order, self.run.tick))
+        if state["layout"][1] != self.n_distinct:
+            return False
+        self.target = min(target, wanted)
+        self.frontiers = {
+            engine: unpack(engine, engine, state) for engine in ("region", "rows") if engine in state
+        }
+        return True
+
+
+def pack(name: str, frontier: Frontier) -> dict[str, np.ndarray]:
+    return {
+        name: frontier.tasks.copy(),
+        f"{name}_spent": np.array([frontier.nodes, frontier.work], dtype=float),
+    }
+
+
+def unpack(name: str, engine: str, state: Mapping[str, np.ndarray]) -> Frontier:
+    nodes, work = state[f"{name}_spent"].tolist()
+    return Frontier(engine, np.array(state[name], dtype=np.float64, order="C"), int(nodes), work)

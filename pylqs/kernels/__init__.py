@@ -1,0 +1,1 @@
+"""Compiled numerical building blocks, which know nothing of criteria or searches."""

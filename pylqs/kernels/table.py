@@ -1,0 +1,81 @@
+"""The data as the kernels see it.
+
+A fit is a point v = (1, u). Row i's residual is the linear form sum_j forms[j, i] * v[j], and constraint k
+holds when sum_j hard[k, j] * v[j] >= 0.
+"""
+
+from typing import NamedTuple
+
+from pylqs.jit import inline, inner
+from pylqs.kernels.lanes import WIDTH, load, muladd, padded, spread, store
+from pylqs.kernels.memory import Pointer, at
+from pylqs.problem import Floats
+
+# Below the forms, a table holds these two more values for each row.
+WEIGHT, NOISE = 0, 1
+EXTRAS = 2
+
+
+class Table(NamedTuple):
+    """What Python hands to a kernel.
+
+    Attributes
+    ----------
+    columns : (n_terms + 2, stride) ndarray
+        The forms; then each row's weight, the count of rows that it stands for; then its noise, the size
+        below which a coefficient of its form cannot be told from the rounding of the data. The stride is a
+        multiple of `WIDTH`, and the padding is zero.
+    n_rows : int
+        The rows in use. A leading part of a table is a table if its length is a multiple of `WIDTH`.
+    hard : (n_hard, n_terms) ndarray
+    """
+
+    columns: Floats
+    n_rows: int
+    hard: Floats
+
+
+class Rows(NamedTuple):
+    """A `Table`, or a selection of its rows, as pointers."""
+
+    forms: Pointer
+    n_rows: int
+    stride: int
+    n_terms: int
+    hard: Pointer
+    n_hard: int
+
+
+@inline
+def view(table: Table) -> Rows:
+    columns, hard = table.columns, table.hard
+    return Rows(at(columns, 0), table.n_rows, columns.shape[1], hard.shape[1], at(hard, 0), hard.shape[0])
+
+
+@inline
+def extra(rows: Rows, which: int) -> Pointer:
+    """The column of weights or of noise."""
+    return at(rows.forms, (rows.n_terms + which) * rows.stride)
+
+
+@inner
+def residuals(rows: Rows, point: Pointer, out: Pointer) -> None:
+    """Every row's form at `point`."""
+    for row in range(0, rows.n_rows, WIDTH):
+        value = spread(0.0)
+        for term in range(rows.n_terms):
+            value = muladd(load(rows.forms, term * rows.stride + row), point[term], value)
+        store(out, row, value)
+
+
+@inner
+def gather(rows: Rows, chosen: Pointer, count: int, room: Pointer) -> Rows:
+    """The rows at the positions `chosen`, copied into `room`: (n_terms + EXTRAS) * padded(count) values."""
+    stride = padded(count)
+    for term in range(rows.n_terms + EXTRAS):
+        source, target = at(rows.forms, term * rows.stride), at(room, term * stride)
+        if count:
+            store(target, stride - WIDTH, spread(0.0))
+        for row in range(count):
+            target[row] = source[chosen[row]]
+    return Rows(room, count, stride, rows.n_terms, rows.hard, rows.n_hard)

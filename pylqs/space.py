@@ -1,0 +1,163 @@
+"""The feasible coefficients, as the searches use them: an affine subspace and a list of inequalities.
+
+An l1 bound on k slopes is 2**k inequalities. With many slopes only those found to be violated are listed.
+The list then describes a larger set than the true one, so bounds proved with it stay valid.
+"""
+
+from itertools import product
+
+import numpy as np
+
+from pylqs.problem import FEASIBILITY, Constraints, Floats, Problem
+
+_LISTED_L1_SLOPES = 5
+_CANCELLED = 1e-13
+
+_EMPTY = "No coefficients meet all the constraints. Check `constraints`, `bounds` and `l1_bound` against each other."
+
+
+class Space:
+    """The coefficients ``origin + g @ basis`` with ``a @ coef <= b``, of which `anchor` is one.
+
+    The free coordinates g are the coefficients at the positions `free`.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        n_coefs = problem.n_coefs
+        self.constraints = problem.constraints
+        self.basis = np.identity(n_coefs)
+        self.origin = self.anchor = np.zeros(n_coefs)
+        self.free = list(range(n_coefs))
+        self.a, self.b = self.basis[:0], self.origin[:0]
+        self.is_complete = True
+        if self.constraints is not None:
+            self._constrain(problem, self.constraints)
+
+    def _constrain(self, problem: Problem, constraints: Constraints) -> None:
+        a, b = constraints.a_ub, constraints.b_ub
+        if constraints.l1_bound is not None:
+            slopes = self.basis[constraints.l1_columns]
+            faces = np.vstack([slopes, -slopes])
+            self.is_complete = len(slopes) <= _LISTED_L1_SLOPES or constraints.l1_bound == 0
+            if self.is_complete and constraints.l1_bound != 0:
+                faces = np.array(list(product((1.0, -1.0), repeat=len(slopes)))) @ slopes
+            a, b = np.vstack([a, faces]), np.append(b, np.full(len(faces), constraints.l1_bound))
+        is_tight = _opposed(a, b)
+        self.a, self.b = np.ascontiguousarray(a[~is_tight]), b[~is_tight]
+        sizes = np.abs(problem.x[:: 1 + problem.n_rows // 1024]).mean(axis=0)
+        equalities = np.column_stack(
+            [np.vstack([constraints.a_eq, a[is_tight]]), np.append(constraints.b_eq, b[is_tight])]
+        )
+        self._eliminate(equalities, np.where(sizes > 0, sizes, 1.0))
+
+        simple = np.count_nonzero(self.a, axis=1) == 1
+        self._lowest, self._highest = np.full_like(self.origin, -np.inf), np.full_like(self.origin, np.inf)
+        for row, limit in zip(self.a[simple], self.b[simple], strict=True):
+            (column,) = np.flatnonzero(row)
+            side, tightest = (self._highest, min) if row[column] > 0 else (self._lowest, max)
+            side[column] = tightest(side[column], limit / row[column])
+        self.anchor = self.tidy(self.origin)
+        if constraints.l1_bound is not None or not constraints.hold_at(self.anchor):
+            self.anchor = self.tidy(_least_l1(constraints))
+        if not constraints.hold_at(self.anchor):
+            raise ValueError(_EMPTY)
+
+    def _eliminate(self, equalities: Floats, sizes: Floats) -> None:
+        """Gauss-Jordan elimination. Each pivot is the coefficient that moves the fit least per unit of its row."""
+        solved: dict[int, int] = {}
+        for index, row in enumerate(equalities):
+            if not row[:-1].any():
+                continue  # If it is contradicted rather than implied, no anchor will be found.
+            pivot = int(np.argmax(np.abs(row[:-1]) / sizes))
+            row /= row[pivot]
+            change = np.outer(equalities[:, pivot], row)
+            change[index] = 0.0
+            equalities -= change
+            equalities[np.abs(equalities) <= _CANCELLED * np.abs(change)] = 0.0
+            solved[pivot] = index
+        self.free = [column for column in self.free if column not in solved]
+        self.basis, self.origin = self.basis[self.free], self.origin.copy()
+        for pivot, index in solved.items():
+            self.origin[pivot] = equalities[index, -1]
+            self.basis[:, pivot] = -equalities[index, self.free]
+
+    def tidy(self, coef: Floats) -> Floats:
+        """Remove the rounding errors that put `coef` just outside the set. Simple bounds then hold exactly."""
+        if self.constraints is None:
+            return coef
+        coef = np.clip(self.origin + coef[self.free] @ self.basis, self._lowest, self._highest)
+        for _ in range(50):
+            excess = self.a @ coef - self.b
+            violated = np.flatnonzero(excess > FEASIBILITY * (np.abs(self.a) @ np.abs(coef) + np.abs(self.b)))
+            if not len(violated):
+                break
+            normal = self.basis @ self.a[violated[0]]
+            if not normal.any():
+                break
+            step = excess[violated[0]] * normal / (normal @ normal)
+            coef = np.clip(self.origin + (coef[self.free] - step) @ self.basis, self._lowest, self._highest)
+        return coef + 0.0  # No negative zeros.
+
+    def cut(self, coef: Floats) -> bool:
+        """If `coef` breaks the l1 bound on a face that is not listed yet, list it, and say so."""
+        if self.is_complete or self._l1_excess(coef) <= 0:
+            return False
+        assert self.constraints is not None
+        face = np.zeros_like(coef)
+        face[self.constraints.l1_columns] = np.where(coef[self.constraints.l1_columns] < 0, -1.0, 1.0)
+        if ((self.a == face).all(axis=1) & (self.b == self.constraints.l1_bound)).any():
+            return False
+        self.a, self.b = np.vstack([self.a, face]), np.append(self.b, self.constraints.l1_bound)
+        return True
+
+    def shrunk(self, coef: Floats) -> Floats:
+        """`coef`, drawn towards the anchor until it meets the l1 bound."""
+        excess = self._l1_excess(coef)
+        if excess <= 0:
+            return coef
+        return self.tidy(
+            coef + (self.anchor - coef) * excess / (excess - min(self._l1_excess(self.anchor), 0))
+        )
+
+    def _l1_excess(self, coef: Floats) -> float:
+        if self.constraints is None or self.constraints.l1_bound is None:
+            return 0.0
+        return float(
+            np.abs(coef[self.constraints.l1_columns]).sum() - self.constraints.l1_bound * (1 + 1e-12)
+        )
+
+
+def _opposed(a: Floats, b: Floats) -> np.ndarray:
+    """Which inequalities have their exact opposite in the list, and so are equalities."""
+    rows = np.column_stack([a, b]) / np.maximum(np.abs(a).max(axis=1, keepdims=True), 1e-300)
+    listed = {(row + 0.0).tobytes() for row in rows}
+    return np.array([(0.0 - row).tobytes() in listed for row in rows], dtype=bool)
+
+
+def _least_l1(constraints: Constraints) -> Floats:
+    """A point that meets the linear constraints with the smallest sum of absolute slopes."""
+    from scipy.optimize import linprog
+
+    # Each coefficient is the difference of two nonnegative parts. The solver's tolerances are absolute, so
+    # columns, rows and right-hand sides are brought to unit size.
+    both = np.vstack([constraints.a_ub, constraints.a_eq])
+    columns = np.where(both.any(axis=0), np.abs(both).max(axis=0, initial=0), 1.0)
+    rows = np.where(both.any(axis=1), np.abs(both / columns).max(axis=1, initial=0), 1.0)
+    limits = np.append(constraints.b_ub, constraints.b_eq) / rows
+    unit = float(np.exp(np.log(np.abs(limits[limits != 0])).mean())) if limits.any() else 1.0
+    matrix = np.hstack([both / columns, -both / columns]) / rows[:, None]
+    cost = np.zeros(len(columns))
+    cost[constraints.l1_columns] = 1 / columns[constraints.l1_columns]
+    split = len(constraints.b_ub)
+    result = linprog(
+        np.tile(cost / (cost.max() or 1.0), 2),
+        matrix[:split],
+        limits[:split] / unit,
+        matrix[split:],
+        limits[split:] / unit,
+        options={"primal_feasibility_tolerance": 1e-10},
+    )
+    if result.x is None:
+        raise ValueError(_EMPTY)
+    positive, negative = np.split(result.x, 2)
+    return (positive - negative) * unit / columns
