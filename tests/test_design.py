@@ -181,7 +181,7 @@ def test_a_column_with_no_sensible_reading_is_named(build, column, message):
 def test_a_few_numerals_as_text_are_groups_and_the_user_is_told(build):
     with pytest.warns(UserWarning, match="'g' holds numbers as text"):
         assert build({"g": ["4", "6", "8"] * 8, "y": Y}).names == ("Intercept", "g[T.6]", "g[T.8]")
-    assert len(build({"g": ["1", "2", "3+"] * 8, "y": Y}).names) == 3
+    assert build({"g": ["1", 1, "2", "3+"] * 6, "y": Y}).names[1:] == ("g[T.2]", "g[T.3+]")
 
 
 def test_an_identifier_with_200000_values_is_refused(build):

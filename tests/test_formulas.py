@@ -57,7 +57,7 @@ def test_coefficients_are_named_as_the_user_spelled_them(formula, names):
         "x.clip(2, 8) + np.cumsum(z) + np.round(w, 1) + a.str.startswith('p').astype(float)",
         "x.map(math.sin) + I(z if len(z) > 3 else w) + a.map({'p': 1, 'q': 5, 'r': 2})",
         "np.column_stack([x, z])[:, 1] + np.vander(w, 3)[:, :-1]",
-        "FRAME.x + FRAME['z'] + np.arange(len(w))",
+        "FRAME.x + FRAME['z'] + np.arange(len(w)) + Q(FRAME.columns[12])",
     ],
 )
 def test_patsys_spellings_give_patsys_columns(right):
@@ -106,6 +106,18 @@ def test_statistics_in_a_formula_are_those_of_the_fit():
     assert design.dropped.tolist() == [2, 16, 41]
     assert_allclose(design.encoder.transform(FRAME[:1])[0], design.x[:1])
     assert_allclose(design.x[:, -1], FRAME.gap.dropna() - FRAME.gap.mean())
+
+
+def test_labels_keep_their_levels_on_new_data():
+    design = make_design("y ~ factor(a, labels=c('C', 'B', 'A'))", FRAME)
+    assert_array_equal(design.encoder.transform(FRAME[2:3])[0], design.x[2:3])
+    with pytest.raises(ValueError, match="'a' has the value 'zz'"):
+        design.encoder.transform({"a": "zz"})
+
+
+def test_patsys_matrices_keep_their_names():
+    y, x = patsy.dmatrices("y ~ b + x", FRAME)
+    assert make_design(x, y, intercept=False).names == ("Intercept", "b[T.v]", "x")
 
 
 def test_a_callers_function_cannot_change_the_data():
@@ -166,6 +178,7 @@ def test_a_function_that_is_undefined_drops_its_rows_with_a_warning():
         ("y ~ x^0.5", r"I\(x\^2\)"),
         ("y ~ x + (1 | a)", "Grouping"),
         ("y ~ x - offset(z)", "offset can only be added"),
+        ("y ~ I(0 < z < 1)", "Join two comparisons"),
         ("y ~ 0", "no coefficients"),
         ("y ~ I(3)", "single value"),
         ("cbind(y, z) ~ x", "has 2 columns"),
@@ -231,7 +244,6 @@ WIDE = (
         "y ~ " + "*".join(WIDE.columns[1:]),
         "y ~ .:.:.:.:.:.",
         "y ~ .^3",
-        "y ~ " + " + ".join([".^2"] * 5000),
         "y ~ " + "x1 + " * 30_000 + "x2",
         "y ~ " + "(" * 5000 + "x1" + ")" * 5000,
         "y ~ " + "log(" * 5000 + "x1" + ")" * 5000,
@@ -258,6 +270,11 @@ def test_a_formula_past_the_limits_is_refused_without_a_large_allocation(formula
         assert tracemalloc.get_traced_memory()[1] < 30e6
     finally:
         tracemalloc.stop()
+
+
+def test_the_work_of_expanding_a_formula_is_limited():
+    with pytest.raises(ValueError, match="too large"):
+        make_design("y ~ " + " + ".join([".^2"] * 5000), WIDE)
 
 
 def test_long_formulas_within_the_limits_work():

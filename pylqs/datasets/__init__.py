@@ -41,4 +41,4 @@ def load(name: str) -> _pd.DataFrame:
     if name not in _NAMES:
         raise ValueError(f"There is no data set {name!r}. Choose from {', '.join(map(repr, _NAMES))}.")
     with _resources.files(__name__).joinpath(f"{name}.csv").open("rb") as file:
-        return _pd.read_csv(file, float_precision="round_trip")
+        return _pd.read_csv(file)

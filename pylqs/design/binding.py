@@ -163,7 +163,7 @@ class Binder:
         else:
             found = self._attributes(name)
         if found is None:
-            advice = suggestion(name, [*BASES, *FUNCTIONS], "built-in functions include")
+            advice = suggestion(name, [*BASES, *FUNCTIONS], "built-in functions")
             raise ValueError(f"There is no function {name!r} here or in the caller's scope. {advice}")
         theirs = getattr(found[1], "__name__", "")
         if str(getattr(found[1], "__module__", "")).startswith("patsy."):
@@ -174,6 +174,8 @@ class Binder:
         return found
 
     def _call(self, node: Node) -> Bound:
+        if node.parts[0][:2] == ("name", "Q") and len(node.parts) == 2:
+            return self._name(str(self._bind(node.parts[1])[1]), dotted=False)
         function = self._function(node.parts[0])
         if function == "C":
             return self._coded(node.value, node.parts[1:])
@@ -183,6 +185,8 @@ class Binder:
             keywords = (None, *keywords[1:]) if keywords[:1] == ("x",) else keywords
             if function in BASES:
                 return self._basis(function, keywords, arguments)
+            if function in ("factor", "ordered") and "labels" in keywords:
+                arguments[0] = self._with_fixed_levels(function, keywords, arguments)
             return self._apply("builtin", (function, keywords), arguments)
         name = getattr(function[1], "__name__", "")
         if function[1] is numpy_function(name) is not None:
@@ -196,6 +200,15 @@ class Binder:
             learner.memorize_finish()
             function = self._object(f"the state of {self.source.label(node)}", learner.transform)
         return self._apply("call", keywords, [function, *arguments])
+
+    def _with_fixed_levels(
+        self, name: str, keywords: tuple[str | None, ...], arguments: list[Bound]
+    ) -> Bound:
+        """Labels go by position, so without `levels` new data must be given the levels of the fit."""
+        if "levels" in keywords or keywords.count(None) > 1:
+            return arguments[0]
+        levels = self.evaluator.factor(*arguments[0], name).used_in(None).levels
+        return self._apply("builtin", ("C", (None, None)), [arguments[0], (Node("constant", levels), levels)])
 
     def _basis(self, name: str, keywords: tuple[str | None, ...], arguments: list[Bound]) -> Bound:
         if not arguments or keywords[0] or not self._has_rows(arguments[0][1]):

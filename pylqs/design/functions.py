@@ -14,7 +14,7 @@ import numpy as np
 from pylqs.design.contrasts import R_CODINGS, r_matrix
 from pylqs.design.operators import by_rows, is_text, numbers
 from pylqs.design.table import is_vector
-from pylqs.design.values import Factor, as_factor, logical, missing_rows, plain_levels, read_column
+from pylqs.design.values import Factor, as_factor, logical, missing_rows, plain_levels, read_column, spelling
 from pylqs.messages import listed, shown
 
 CONSTANTS: dict[str, Any] = {
@@ -43,10 +43,8 @@ def numpy_function(name: str) -> Callable[..., Any] | None:
 def _factor(x: Factor, levels: Any = None, labels: Any = None, ordered: Any = None) -> Factor:
     x = x if levels is None else x.recoded(_distinct(levels))
     if labels is not None:
-        if levels is None or len(labels) != len(x.levels):
-            raise ValueError(
-                "labels needs levels of the same length, so that new data is labelled the same way."
-            )
+        if len(labels) != len(x.levels):
+            raise ValueError(f"There must be one label for each of the levels {listed(x.levels)}.")
         x = replace(x, levels=plain_levels(labels)).recoded(tuple(dict.fromkeys(plain_levels(labels))))
     return replace(x, origin="declared", ordered=x.ordered if ordered is None else bool(ordered))
 
@@ -75,9 +73,26 @@ def _ifelse(test: Any, yes: Any, no: Any) -> Any:
     if any(isinstance(side, Factor) and is_text(side.levels) for side in sides):
         factors = [as_factor(side, "ifelse") for side in sides]
         words = [factor.spread(np.array(factor.levels, dtype=object), None) for factor in factors]
-        return as_factor(np.where(np.isnan(test), np.array(None), np.where(test != 0, *words)), "ifelse")
+        return as_factor(
+            np.where(np.isnan(test), np.array(None), np.where(test != 0, *words)), "ifelse", "character"
+        )
     test, yes, no = by_rows(test, numbers(yes), numbers(no))
     return np.where(np.isnan(test), np.nan, np.where(test != 0, yes, no))
+
+
+def _interaction(*columns: Any, drop: Any = True, sep: str = ".") -> Factor:
+    """A level for each combination that occurs, with the first factor varying fastest."""
+    factors = [as_factor(column, "interaction").in_order() for column in columns]
+    codes = np.column_stack([factor.codes for factor in reversed(factors)])
+    complete = (codes >= 0).all(axis=1)
+    combinations, inverse = np.unique(codes[complete], axis=0, return_inverse=True)
+    levels = [
+        sep.join(spelling(factor.levels[code]) for factor, code in zip(factors, row[::-1], strict=True))
+        for row in combinations.tolist()
+    ]
+    joint = np.full(len(codes), -1)
+    joint[complete] = inverse.ravel()
+    return Factor(joint, _distinct(levels), "declared", "interaction")
 
 
 def _log(x: Any, base: Any = None) -> Any:
@@ -139,7 +154,7 @@ def _r_contrast(name: str, n: Any, base: Any = None) -> Any:
 OF_FACTORS: dict[str, Callable[..., Factor]] = {
     "factor": _factor,
     "as.factor": _factor,
-    "as.character": partial(_factor, ordered=False),
+    "as.character": lambda x: replace(x, origin="character", ordered=False),
     "droplevels": _factor,
     "ordered": partial(_factor, ordered=True),
     "as.ordered": partial(_factor, ordered=True),
@@ -164,6 +179,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
     "pmin": _parallel(np.minimum),
     "pmax": _parallel(np.maximum),
     "ifelse": _ifelse,
+    "interaction": _interaction,
     "is.na": lambda x: logical(missing_rows(read_column(x, "is.na"))),
     "as.logical": _as_logical,
     "c": _combine,

@@ -33,7 +33,11 @@ def from_matrix(
     contrasts: Any = None,
 ) -> Design:
     """The design of the regressors `x` and the response `y`."""
-    if type(x) is not np.ndarray and not is_table(x) and not hasattr(x, "name"):
+    if (
+        type(x) is not np.ndarray
+        and not is_table(x)
+        and not (hasattr(x, "name") or hasattr(x, "design_info"))
+    ):
         _check_length("x", x)
         x = unwrapped(x)
     if subset is None and contrasts is None and _is_numeric(x) and _is_numeric(y) and y.shape == x.shape[:1]:
@@ -130,6 +134,8 @@ def _regressors(x: Any, add_intercept: bool) -> tuple[Table, bool]:
     """The columns of `x`, and whether they had no names."""
     if is_table(x):
         return Table(x, "x"), False
+    if hasattr(x, "design_info"):  # From patsy.dmatrices
+        return table_of_matrix(x, x.design_info.column_names, "x"), True
     name = getattr(x, "name", None)
     x = unwrapped(x)
     if not 0 < x.ndim <= 2:

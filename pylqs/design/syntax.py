@@ -42,13 +42,13 @@ class Node(NamedTuple):
     span: tuple[int, int] = (0, 0)
 
 
-_POWER, _SIGN, _NOT = 10, 9, 3
+_POWER, _SIGN, _COMPARISON, _NOT = 10, 9, 4, 3
 _PRECEDENCE = {
     mark: level
     for level, marks in {
         1: "| ||",
         2: "& &&",
-        4: "< > <= >= == !=",
+        _COMPARISON: "< > <= >= == !=",
         5: "+ -",
         6: "* / // % @",
         7: "%in% %% %/% %*%",
@@ -144,8 +144,11 @@ class Source:
         node = self._operand()
         while (level := _PRECEDENCE.get(self._next.text, -1)) >= least:
             # One flat node for a whole run of operators keeps a sum of 2,000 terms shallow.
-            marks, operands = [], [node]
+            marks: list[str] = []
+            operands = [node]
             while _PRECEDENCE.get(self._next.text) == level:
+                if marks and level == _COMPARISON:
+                    raise ValueError(str(self._error("Join two comparisons with '&', as in 0 < x & x < 1")))
                 marks.append(self._next.text)
                 self._at += 1
                 operands.append(self._expression(level if level == _POWER else level + 1))

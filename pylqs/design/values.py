@@ -31,9 +31,10 @@ _REAL = (numbers.Real, decimal.Decimal, np.bool_)
 class Factor:
     """Levels, and for each row the position of its level or -1 if it is missing.
 
-    `origin` is "text" for strings, "category" for a categorical column, "logical", or "declared" for the
-    result of `factor()` or `C()`. `name` is for messages. Text with very many values is most likely an
-    identifier or numbers, whose order is never needed, so it is left `unsorted` until it is.
+    `origin` is "text" for strings, "category" for a categorical column, "logical", "declared" for the
+    result of `factor()` or `C()`, or "character" for text that the formula made. `name` is for messages.
+    Text with very many values is most likely an identifier or numbers, whose order is never needed, so it
+    is left `unsorted` until it is.
     """
 
     codes: Ints
@@ -57,9 +58,9 @@ class Factor:
     def recoded(self, levels: tuple[Any, ...]) -> "Factor":
         """The same values among other levels. A value that is not one of them becomes missing."""
         # 4, 4.0 and "4" are one level, since files and frames disagree about types.
-        known = {_spelling(level): position for position, level in enumerate(levels)}
+        known = {spelling(level): position for position, level in enumerate(levels)}
         exact = {level: position for position, level in enumerate(levels)}
-        found = [exact.get(level, known.get(_spelling(level), -1)) for level in self.levels]
+        found = [exact.get(level, known.get(spelling(level), -1)) for level in self.levels]
         return replace(self, codes=self.spread(np.array(found, np.int64), -1), levels=levels)
 
     def used_in(self, rows: Ints | None) -> "Factor":
@@ -75,7 +76,7 @@ class Factor:
 Value = Floats | Factor
 
 
-def _spelling(level: Any) -> str:
+def spelling(level: Any) -> str:
     return str(int(level) if isinstance(level, float) and level.is_integer() else level)
 
 
@@ -280,6 +281,9 @@ def _read_objects(objects: np.ndarray, name: str) -> Value:
         raise TypeError(
             f"{name!r} holds complex numbers. Give their real and imaginary parts as two columns."
         )
+    if str in types and len(types) > 1:  # A spreadsheet's 1 and "1" are one value.
+        objects = objects.copy()
+        objects[~unknown] = [spelling(item) if isinstance(item, _REAL) else item for item in present]
     return as_factor(objects, name, "text")
 
 

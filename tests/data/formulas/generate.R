@@ -69,6 +69,7 @@ cases <- c(
     "y ~ ordered(k)", "y ~ relevel(a, ref = 'q')", "y ~ relevel(factor(k), '3')", "y ~ cut(w, c(0, 0.3, 0.6, 1))",
     "y ~ cut(x, c(-Inf, 3, 6, Inf), right = FALSE)", "y ~ factor(b, c('v', 'u'), c('V', 'U'))", "y ~ C(a, sum)",
     "y ~ C(a, contr.helmert)", "y ~ C(a, contr.treatment(3, base = 2))", "y ~ C(a, base = 3)",
+    "y ~ factor(a, labels = c('z', 'y', 'x'))", "y ~ interaction(a, b)", "y ~ as.numeric(as.character(factor(k^2)))",
     # Missing values
     "y ~ gap", "y ~ scale(gap) + scale(x)", "y ~ holes + poly(x, 2)", "y ~ I(gap > 0)", "y ~ is.na(gap) + x",
     "y ~ bs(gap, df = 4)", "y ~ I(gap > 0 & z > 0.3)", "y ~ x + offset(gap)", "gap ~ a * x",
