@@ -12,6 +12,7 @@ from scipy.optimize import linprog, nnls
 
 from benchmarks.examples import EXAMPLES
 from pylqs.criteria import evaluate
+from pylqs.heuristics import paper
 from pylqs.heuristics.background import run_in_background
 from pylqs.heuristics.largest_sum import LargestSum
 from pylqs.heuristics.paper import Options, Search, chebyshev_fit
@@ -72,6 +73,16 @@ def test_a_step_of_algorithm_1_solves_the_program_as_the_paper_prints_it():
         bounds=[(None, None)] * 4 + [(0, None)] * 40,
     )
     assert next(search.lp_steps(start)) == pytest.approx(printed.x[:3])
+
+
+@pytest.mark.parametrize("kind", ["none", "all"])
+def test_working_rows_give_the_step_of_the_whole_program(kind, monkeypatch):
+    search = new_search(small_problem(1, kind, n_rows=400, quantile=250), runs=5)
+    starts = list(search.starts())
+    whole = np.array([next(search.lp_steps(start)) for start in starts])
+    monkeypatch.setattr(paper, "_WHOLE_PROGRAM_ROWS", 100)
+    monkeypatch.setattr(paper, "_WORKING_ROWS", 4)
+    assert np.array([next(search.lp_steps(start)) for start in starts]) == pytest.approx(whole, abs=1e-7)
 
 
 def test_algorithm_2_agrees_with_a_plain_loop_in_the_units_of_the_data():

@@ -1,7 +1,6 @@
 """solver="highs": the big-M program in a box, on HiGHS, which needs no licence."""
 
 import threading
-from functools import partial
 from typing import Any
 
 import highspy
@@ -14,6 +13,9 @@ from pylqs.run import Run
 
 _TOLERANCES = ("mip_feasibility_tolerance", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
 
+# These heuristics solve programs of their own, during which HiGHS does not hear a request to stop.
+_NESTED_SEARCHES = ("mip_heuristic_run_rins", "mip_heuristic_run_rens", "mip_heuristic_run_root_reduced_cost")
+
 _Status = highspy.HighsModelStatus
 _LIMITS = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit, _Status.kObjectiveTarget)
 
@@ -23,7 +25,6 @@ def solve_highs(run: Run) -> None:
     settings = run.settings
     options, given = split_options(settings, OPTIONS)
     parameters = {
-        "output_flag": False,
         **dict.fromkeys(_TOLERANCES, TOLERANCE),
         "small_matrix_value": 1e-12,
         "mip_rel_gap": settings.gap / 4,
@@ -34,11 +35,20 @@ def solve_highs(run: Run) -> None:
     }
     # A bad option should show before any work is done.
     _configured(parameters)
-    solve_mixed_integer(run, partial(_optimize, parameters), formulation="big_m", **options)
+
+    def backend(program: Program, reports: Reports, stop: threading.Event) -> None:
+        # Within a long linear program HiGHS heeds only its own clock, so that is set just behind ours.
+        _optimize({"time_limit": max(run.remaining(), 0.0) + 0.2, **parameters}, program, reports, stop)
+
+    solve_mixed_integer(run, backend, formulation="big_m", **options)
 
 
 def _configured(parameters: dict[str, Any]) -> highspy.Highs:
     highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    # An older HiGHS lacks these switches, so a refusal is ignored.
+    for name in _NESTED_SEARCHES:
+        highs.setOptionValue(name, False)
     for name, value in parameters.items():
         # R sends every number as a float, and HiGHS takes an integer for either kind of option.
         whole = isinstance(value, float) and value.is_integer() and abs(value) < 2**31

@@ -193,9 +193,11 @@ class _Attempt:
             return False
         if self.is_stale:
             return True
+        if run.is_optimal or run.remaining() <= 0:
+            return False
         if reports.verdict:
             run.obstacle = f"The mixed-integer solver stopped with '{reports.verdict}'."
-        elif not run.is_optimal and run.remaining() > 0:
+        else:
             run.obstacle = (
                 f"The mixed-integer solver finished, but its tolerances leave this gap. {_USE_AUTO}"
             )

@@ -17,7 +17,7 @@ def run_in_background(
     """Call ``work(stop)`` on a thread of its own, and say whether it ended in time.
 
     Meanwhile this thread calls `poll`. It sets `stop` once `poll` returns False, time is up, or an exception
-    such as KeyboardInterrupt passes through. `work` must release the GIL, and must not touch `run`.
+    such as KeyboardInterrupt passes through. `work` must release the GIL, and must not change `run`.
     """
     stop, done = threading.Event(), threading.Event()
     errors: list[BaseException] = []

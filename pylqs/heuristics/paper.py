@@ -24,6 +24,11 @@ from pylqs.run import Run
 # The paper turns to the large-scale form of Algorithm 3 from its example with 2,001 rows.
 _LARGE_SCALE_ROWS = 2000
 
+# HiGHS slows down faster than a program grows. Past this size, Algorithm 1 works on a part of the rows at
+# a time, and the LAD fit, which only centres the starts, is that of a sample.
+_WHOLE_PROGRAM_ROWS = 12_000
+_WORKING_ROWS = 1000
+
 # The work between two looks at the clock, in entries of x.
 _BATCH_WORK = 1 << 23
 
@@ -151,11 +156,43 @@ class Search:
             resid = y - x @ point
             signs = np.sign(resid)
             signs[np.argpartition(np.abs(resid), quantile - 1)[:quantile]] = 0
-            following = self._program.minimize(tilt=-(signs @ x))
+            if len(y) > _WHOLE_PROGRAM_ROWS:
+                following = self._step_by_working_rows(resid, signs)
+            else:
+                following = self._program.minimize(tilt=-(signs @ x))
             if following is None:
                 return
             point = following
             yield point
+
+    def _step_by_working_rows(self, resid: Floats, signs: Floats) -> Floats | None:
+        """The same step, from a program on the rows nearest the edge of the band.
+
+        A row that stays inside adds nothing to either sum, and one that stays outside on its own side adds
+        the same to both. So the rest are left out, and taken in only if the answer moves them across.
+        """
+        x, y, rank = self.space.x, self.space.y, self.run.problem.quantile - 1
+        size = np.abs(resid)
+        nearness = np.abs(size - np.partition(size, rank)[rank])
+        working = np.zeros(len(y), dtype=np.bool_)
+        working[np.argpartition(nearness, _WORKING_ROWS)[:_WORKING_ROWS]] = True
+        working[np.argmax(np.where(signs == 0, size, -1))] = True
+        while self.run.tick():
+            rows = np.flatnonzero(working)
+            count = np.count_nonzero(signs[rows]) + 1
+            program = LargestSum(self.run, x[rows], y[rows], count, self.space.region)
+            point = program.minimize(tilt=-(signs[rows] @ x[rows]))
+            if point is None:
+                return None
+            resid = y - x @ point
+            edge = np.sort(np.abs(resid[rows]))[-count]
+            crossing = np.where(signs == 0, np.abs(resid) - edge, edge - signs * resid)
+            crossing[rows] = 0
+            worst = np.argpartition(-crossing, _WORKING_ROWS)[:_WORKING_ROWS]
+            if crossing[worst].max() <= 1e-9 * edge:
+                return point
+            working[worst[crossing[worst] > 0]] = True
+        return None
 
     @cached_property
     def _columns(self) -> Floats:
@@ -200,7 +237,7 @@ def _about_lad(run: Run, whiten: bool) -> Standard:
     """Coordinates about the least absolute deviations fit, which is offered to `run`."""
     problem = run.problem
     axes = whitening_axes(problem)
-    rows = sample_rows(problem.n_rows)
+    rows = sample_rows(problem.n_rows, _WHOLE_PROGRAM_ROWS)
     lad = np.zeros(problem.n_coefs) if run.coef is None else run.coef
     if run.coef is None and problem.intercept is not None:
         lad[problem.intercept] = np.median(problem.y[rows])

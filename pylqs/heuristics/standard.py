@@ -93,11 +93,11 @@ def standardize(
     return Standard(problem, origin, axes, unit, x, y, _region(problem, origin, unit * axes), factor)
 
 
-def sample_rows(n_rows: int) -> slice | np.ndarray:
-    """All rows, or a fixed sample of very many."""
-    if n_rows <= _SAMPLE_ROWS:
+def sample_rows(n_rows: int, most: int = _SAMPLE_ROWS) -> slice | np.ndarray:
+    """All rows, or a fixed sample of `most` of them."""
+    if n_rows <= most:
         return slice(None)
-    return np.sort(np.random.default_rng(0).choice(n_rows, _SAMPLE_ROWS, replace=False))
+    return np.sort(np.random.default_rng(0).choice(n_rows, most, replace=False))
 
 
 def centre_columns(x: Floats, intercept: int | None) -> tuple[Floats, Floats]:

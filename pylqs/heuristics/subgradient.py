@@ -4,30 +4,9 @@ import numpy as np
 
 from pylqs.heuristics.projection import Polyhedron, project
 from pylqs.jit import kernel
+from pylqs.kernels.memory import at
+from pylqs.kernels.select import ranked
 from pylqs.problem import Floats
-
-
-@kernel
-def _order_statistic(values: Floats, rank: int) -> float:
-    """The value that sorting would put at `rank`, by Hoare's selection. `values` is reordered."""
-    low, high = 0, len(values) - 1
-    while low < high:
-        pivot = values[rank]
-        i, j = low, high
-        while i <= j:
-            while values[i] < pivot:
-                i += 1
-            while pivot < values[j]:
-                j -= 1
-            if i <= j:
-                values[i], values[j] = values[j], values[i]
-                i += 1
-                j -= 1
-        if j < rank:
-            low = i
-        if rank < i:
-            high = j
-    return values[rank]
 
 
 @kernel
@@ -59,7 +38,7 @@ def descend(
                 resid[i] -= columns[j, i] * coordinate
         for i in range(n_rows):
             sizes[i] = abs(resid[i])
-        objective = _order_statistic(sizes, quantile - 1)
+        objective = ranked(at(sizes, 0), n_rows, quantile)
         if feasible and objective < best:
             best = objective
             for j in range(n_coefs):
