@@ -23,12 +23,6 @@ def continued(record: Record, time_limit: float | None, options: dict[str, Any])
         )
     if settings.solver != before.solver and options.get("solver_options") is None:
         settings = replace(settings, solver_options={})
-    if earlier.scope == "box":  # A bound in a box is no bound outside it.
-        trace = earlier.trace.copy()
-        trace[:, 1] = 0.0
-        earlier = replace(
-            earlier, status="heuristic", scope="global", lower_bound=0.0, trace=trace, frontier=None
-        )
-    elif earlier.status == "optimal" and earlier.gap <= settings.gap:
+    if earlier.status == "optimal" and earlier.scope == "global" and earlier.gap <= settings.gap:
         return record
     return replace(record, settings=settings, solution=solve(record.problem, settings, earlier=earlier))

@@ -13,7 +13,8 @@ only the rows that it kept:
 3. Settle. Flag each row whose residual from the fit of the others exceeds the cutoff, refit, and repeat.
 
 A row outside the fit gets only a limited allowance for the error of extrapolating to it. With the full
-allowance, one of a far group of bad rows would slip in, turn the fit, and bring in the rest.
+allowance, one of a far group of bad rows would slip in, turn the fit, and bring in the rest. The allowance is
+a multiple of the variance of a typical prediction.
 """
 
 import numpy as np
@@ -25,11 +26,13 @@ from pylqs.results.thresholds import gap_threshold, row_threshold
 
 # Chosen by simulation: `python -m benchmarks.inference --set NAME=VALUE` shows what a change would do.
 GAP_LEVEL = 0.3  # Over k cubed, the expected count of false gaps that cut k rows off clean data.
-MOST_VARIANCE = 1.5  # The allowance for extrapolation, as a multiple of a typical prediction's variance.
-REMOTE = 3.5  # A row this remote in the regressors prompts a second look,
+ALLOWANCE = 3.0
+REMOTE = 3.0  # A group this remote in the regressors prompts a second look,
 SUSPECT = 2.5  # in which the rows this remote are held out,
+SUSPECT_ALLOWANCE = 1.5  # get this allowance,
 REJECTION = 0.6  # and stay out if their median residual passes this share of the threshold for one row.
 
+_LEAST_GROUP = 3
 _MOST_STEPS = 10
 _STRIDE = 1.2
 # The search runs at this cutoff or more, since a stricter one would eat its way into the bulk.
@@ -52,10 +55,10 @@ def standardise(problem: Problem, resid: Floats, kept: Bools, cutoff: float) -> 
     bulk = _grow(subsets, core, search)
     if problem.quantile > half:
         bulk, core = _without_forced_rows(subsets, bulk, core, half, search)
-    bulk = _without_remote_group(subsets, bulk, core, remoteness(problem.x), least, search)
+    bulk, allowance = _without_remote_group(subsets, bulk, core, remoteness(problem.x), least, search)
 
     for _ in range(_MOST_STEPS):
-        scores = _scores(bulk, search)
+        scores = _scores(bulk, allowance, search)
         rows = np.abs(scores) <= search
         if np.count_nonzero(rows != bulk.rows) <= n_rows // 10_000 or np.count_nonzero(rows) < least:
             break
@@ -69,7 +72,7 @@ def _grow(subsets: Subsets, rows: Bools, cutoff: float, allowed: Bools | None = 
         fit = subsets.fit(rows)
         if fit.size == total:
             return fit
-        size = np.abs(fit.predicted(MOST_VARIANCE))
+        size = np.abs(fit.predicted(ALLOWANCE))
         size[rows if allowed is None else rows | ~allowed] = np.inf
         # Many outliers are less likely than a few, and a false gap that cuts off many rows does more harm.
         gap = gap_threshold(total, fit.size, subsets.n_coefs, GAP_LEVEL / (total - fit.size) ** 3)
@@ -94,25 +97,32 @@ def _without_forced_rows(
 
 def _without_remote_group(
     subsets: Subsets, bulk: SubsetFit, core: Bools, distance: Floats, least: int, cutoff: float
-) -> SubsetFit:
-    """The bulk grown with the remote rows held back to the last, if they then fail to get in."""
+) -> tuple[SubsetFit, Floats | float]:
+    """The bulk grown without the remote rows, if a group of them then fails to get in, and allowances."""
     near = distance <= SUSPECT
     start = core & near
-    if distance[bulk.rows].max() <= REMOTE or np.count_nonzero(start) <= subsets.n_coefs + 1:
-        return bulk
-    other = _grow(subsets, _grow(subsets, start, cutoff, near).rows, cutoff)
-    rejected = bulk.rows & ~other.rows & ~near
-    if other.size < least or not rejected.any():
-        return bulk
-    # With the full allowance here, so that far rows which agree with the rest are not thrown away.
+    suspects = np.count_nonzero(distance[bulk.rows] > REMOTE)
+    if suspects < _LEAST_GROUP or np.count_nonzero(start) <= subsets.n_coefs + 1:
+        return bulk, ALLOWANCE
+    other = _grow(subsets, start, cutoff, near)
+    while True:
+        rows = other.rows | (np.abs(other.predicted(SUSPECT_ALLOWANCE)) <= row_threshold(other.df, cutoff))
+        rejected = bulk.rows & ~rows & ~near
+        if np.count_nonzero(rejected) < _LEAST_GROUP:
+            return bulk, ALLOWANCE
+        if np.count_nonzero(rows) - other.size <= subsets.n_rows // 1000:
+            break
+        other = subsets.fit(rows)
+    # With the full allowance here, so that a far group which agrees with the rest is not thrown away.
     typical = np.median(np.abs(other.predicted()[rejected]))
-    return other if typical > REJECTION * row_threshold(other.df, cutoff) else bulk
+    if other.size < least or typical <= REJECTION * row_threshold(other.df, cutoff):
+        return bulk, ALLOWANCE
+    return other, np.where(near, ALLOWANCE, SUSPECT_ALLOWANCE)
 
 
-def _scores(fit: SubsetFit, cutoff: float) -> Floats:
-    outside = fit.predicted(MOST_VARIANCE) * (cutoff / row_threshold(fit.df, cutoff))
+def _scores(fit: SubsetFit, allowance: Floats | float, cutoff: float) -> Floats:
     inside = fit.deleted() * (cutoff / row_threshold(fit.df - 1, cutoff)) if fit.df > 1 else 0.0
-    return np.where(fit.rows, inside, outside)
+    return np.where(fit.rows, inside, fit.predicted(allowance) * (cutoff / row_threshold(fit.df, cutoff)))
 
 
 def _nearest(resid: Floats, count: int) -> Bools:

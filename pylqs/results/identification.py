@@ -1,7 +1,10 @@
 """Which rows the criterion keeps, and whether they determine every coefficient."""
 
+import math
+
 import numpy as np
 
+from pylqs.jit import kernel
 from pylqs.problem import Bools, Constraints, Floats, Problem
 from pylqs.results.basis import basis_of
 
@@ -19,24 +22,52 @@ def kept_rows(problem: Problem, resid: Floats, objective: float) -> Bools:
 
 def undetermined(problem: Problem, coef: Floats, resid: Floats, objective: float) -> tuple[int, ...]:
     """The positions of the coefficients that neither the kept rows nor a binding constraint determine."""
-    x = problem.x.compress(kept_rows(problem, resid, objective), axis=0)
-    if _plainly_of_full_rank(x):
+    if plainly_determined(problem, coef, objective):
         return ()
+    x = problem.x.compress(kept_rows(problem, resid, objective), axis=0)
     binding = None if problem.constraints is None else _binding(problem.constraints, coef)
-    return tuple(np.flatnonzero(basis_of(x, problem.intercept, binding).free()).tolist())
-
-
-def _plainly_of_full_rank(x: Floats) -> bool:
-    """A quick test for the usual case, since every fit pays for it. False means only "look closer"."""
     with np.errstate(all="ignore"):
-        gram = x.T @ x
-        try:
-            pivots = np.linalg.cholesky(gram).diagonal().tolist()
-        except np.linalg.LinAlgError:
-            return False
-    return all(
-        pivot * pivot > 1e-6 * entry for pivot, entry in zip(pivots, gram.diagonal().tolist(), strict=True)
-    )
+        free = basis_of(x, problem.intercept, binding).free()
+        if free.any():
+            # Beside huge rows the others vanish. Scaling a row changes nothing about what it determines.
+            size = np.abs(x).max(axis=1, keepdims=True)
+            free &= basis_of(x / np.where(size > 0, size, 1.0), None, binding).free()
+    return tuple(np.flatnonzero(free).tolist())
+
+
+def plainly_determined(problem: Problem, coef: Floats, objective: float) -> bool:
+    """A quick test for the usual case, since every fit pays for it. False means only "look closer"."""
+    reach = objective
+    if problem.method == "lts":
+        reach = math.sqrt(objective / problem.quantile)  # No more than the largest kept residual.
+    elif problem.method == "S":
+        reach = problem.k0 * objective
+    return _near_rows_span(problem.x, problem.y, coef, reach * (1 + _TIE))
+
+
+@kernel
+def _near_rows_span(x: Floats, y: Floats, coef: Floats, reach: float) -> bool:
+    """Whether the rows surely within `reach` of the fit have a Gram matrix that is far from singular."""
+    n_rows, n_coefs = x.shape
+    gram = np.zeros((n_coefs, n_coefs))
+    for row in range(n_rows):
+        resid, size = y[row], abs(y[row])
+        for j in range(n_coefs):
+            resid -= x[row, j] * coef[j]
+            size += abs(x[row, j] * coef[j])
+        if abs(resid) + 1e-14 * size <= reach:
+            for j in range(n_coefs):
+                for k in range(j + 1):
+                    gram[j, k] += x[row, j] * x[row, k]
+    for j in range(n_coefs):  # Cholesky's factor, in place.
+        for k in range(j + 1):
+            rest = gram[j, k]
+            for m in range(k):
+                rest -= gram[j, m] * gram[k, m]
+            if k == j and not rest > 1e-6 * gram[j, j]:
+                return False
+            gram[j, k] = math.sqrt(rest) if k == j else rest / gram[k, k]
+    return True
 
 
 def _binding(constraints: Constraints, coef: Floats) -> Floats:

@@ -4,7 +4,7 @@ import warnings
 
 from pylqs.messages import user_frame, warn
 from pylqs.results.certificate import NotCertifiedWarning, certificate_of
-from pylqs.results.identification import undetermined
+from pylqs.results.identification import plainly_determined, undetermined
 from pylqs.results.record import Record
 
 
@@ -25,7 +25,10 @@ def announce(record: Record, results: object) -> None:
 
 def undetermined_message(record: Record) -> str:
     """A sentence that names the coefficients which the kept rows leave free; empty if there are none."""
-    free = undetermined(record.problem, record.solution.coef, record.resid, record.solution.objective)
+    problem, coef, objective = record.problem, record.solution.coef, record.solution.objective
+    if plainly_determined(problem, coef, objective):  # Asked first, as it spares computing the residuals.
+        return ""
+    free = undetermined(problem, coef, record.resid, objective)
     if not free:
         return ""
     names = ", ".join(record.design.names[j] for j in free)

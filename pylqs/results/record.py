@@ -55,6 +55,14 @@ class Record:
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # joblib hands large arrays over as read-only memory maps, for which numba would compile again.
-        problem = state["problem"]
-        x, y = (np.require(np.asarray(array), requirements=["C", "W"]) for array in (problem.x, problem.y))
-        self.__dict__.update(state, problem=replace(problem, x=x, y=y))
+        problem, solution = state["problem"], state["solution"]
+        frontier = solution.frontier and {name: _writeable(part) for name, part in solution.frontier.items()}
+        self.__dict__.update(
+            state,
+            problem=replace(problem, x=_writeable(problem.x), y=_writeable(problem.y)),
+            solution=replace(solution, coef=_writeable(solution.coef), frontier=frontier),
+        )
+
+
+def _writeable(array: np.ndarray) -> np.ndarray:
+    return array if type(array) is np.ndarray and array.flags.writeable else np.array(array)

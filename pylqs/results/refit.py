@@ -10,6 +10,10 @@ from pylqs.problem import Bools, Floats, Problem
 from pylqs.results.basis import Basis, basis_of
 from pylqs.results.scales import norm
 
+# In a small sample one false flag moves the fit and shrinks its scale more than the asymptotics allow for.
+# Chosen by simulation: see `python -m benchmarks.inference --set WIDENING=0`.
+WIDENING = 20.0
+
 
 @dataclass(frozen=True)
 class Refit:
@@ -84,7 +88,8 @@ def refit(problem: Problem, rows: Bools, variance_kept: float, exact: Floats | N
     df_resid = int(np.count_nonzero(rows)) - basis.rank
     coef, length = (exact, 0.0) if exact is not None else _least_squares(basis, x, y)
     sigma = length / math.sqrt(df_resid * variance_kept) if df_resid else math.nan
-    return Refit(coef, basis.free(), sigma, sigma / math.sqrt(variance_kept), df_resid, basis)
+    widening = 1 + WIDENING * min(1 - variance_kept, 0.1) / (df_resid + 5)
+    return Refit(coef, basis.free(), sigma, sigma * widening / math.sqrt(variance_kept), df_resid, basis)
 
 
 def _least_squares(basis: Basis, x: Floats, y: Floats) -> tuple[Floats, float]:

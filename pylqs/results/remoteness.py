@@ -24,14 +24,14 @@ def remoteness(x: Floats) -> Floats:
     if not varied.any():
         return np.zeros(len(x))
     centre, spread = centre[varied], spread[varied]
+    if centre.size == 1:
+        return np.abs(x[:, varied.argmax()] - centre[0]) * (_NORMAL_DEVIATION / spread[0])
 
     def standardised(rows: Floats) -> Floats:
         return np.minimum(np.maximum((rows[:, varied] - centre) / spread, -1e6), 1e6)
 
     z = standardised(sample)
-    directions = np.eye(z.shape[1])
-    if z.shape[1] > 1:
-        directions = np.hstack([directions, _towards_groups(z)])
+    directions = np.hstack([np.eye(z.shape[1]), _towards_groups(z)])
     along = z @ directions
     middle, deviation = _centre_and_spread(along)
     deviation[deviation < 1e-8 * np.abs(along).mean(axis=0)] = np.inf

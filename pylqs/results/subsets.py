@@ -4,8 +4,8 @@ import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dgeqrf, dtrtri
 
+from pylqs.jit import kernel
 from pylqs.problem import Bools, Floats, Problem
 from pylqs.results.basis import basis_of
 
@@ -22,14 +22,12 @@ class SubsetFit(NamedTuple):
     resid: Floats
     leverage: Floats
 
-    def predicted(self, most_variance: float = math.inf) -> Floats:
+    def predicted(self, allowance: Floats | float = math.inf) -> Floats:
         """Studentised residuals of prediction, for the rows outside the fit.
 
-        A prediction's variance counts as no more than `most_variance` times that at a typical row.
+        A prediction's variance counts as no more than `allowance` times that at a typical row.
         """
-        return self.resid * np.sqrt(
-            self.df / np.minimum(1 + self.leverage, most_variance * self.size / self.df)
-        )
+        return self.resid * np.sqrt(self.df / np.minimum(1 + self.leverage, allowance * self.size / self.df))
 
     def deleted(self) -> Floats:
         """The same for each row inside the fit, as if it had been left out. Needs `df` of 2 or more."""
@@ -57,16 +55,40 @@ class Subsets:
             table[:, wild] = 0.0
             table[n_coefs, wild] = np.copysign(_HUGE, resid[wild[:n_rows]])
         self._table = table
-        self._chosen = np.ones(table.shape[1], dtype=bool)
-        self._triangle = np.tri(n_coefs + 1).T
 
     def fit(self, rows: Bools) -> SubsetFit:
-        n_rows, n_coefs = self.n_rows, self.n_coefs
-        self._chosen[:n_rows] = rows
-        # LAPACK directly: on a small problem, NumPy's wrappers cost several times the work.
-        factor = dgeqrf(self._table.compress(self._chosen, axis=1).T, overwrite_a=True)[0][: n_coefs + 1]
-        whitened = dtrtri(factor * self._triangle)[0].T @ self._table[:, :n_rows]
-        resid = whitened[n_coefs] * math.copysign(1.0, factor[n_coefs, n_coefs])
-        leverage = np.einsum("ij,ij->j", whitened[:n_coefs], whitened[:n_coefs])
-        size = int(np.count_nonzero(rows))
-        return SubsetFit(rows, size, size - n_coefs, resid, leverage)
+        resid, leverage = np.empty(self.n_rows), np.zeros(self.n_rows)
+        size = _orthogonalise(self._table.copy(), rows, resid, leverage)
+        return SubsetFit(rows, size, size - self.n_coefs, resid, leverage)
+
+
+@kernel
+def _orthogonalise(table: Floats, rows: Bools, resid: Floats, leverage: Floats) -> int:
+    """Modified Gram-Schmidt on the variables in `table`, with inner products over `rows` and the ridge.
+
+    The same steps are applied to every row, so the last variable ends as each row's residual, and the squares
+    of the others add up to its leverage. Returns the count of `rows`.
+    """
+    n_variables, length = table.shape
+    n_rows, size = rows.size, 0
+    weighted = np.empty(length)
+    for j in range(n_variables):
+        total = 0.0
+        for i in range(length):
+            weighted[i] = table[j, i] if i >= n_rows or rows[i] else 0.0
+            total += weighted[i] * weighted[i]
+        for k in range(j + 1, n_variables):
+            product = 0.0
+            for i in range(length):
+                product += weighted[i] * table[k, i]
+            product /= total
+            for i in range(length):
+                table[k, i] -= product * table[j, i]
+        factor = 1 / math.sqrt(total)
+        for i in range(n_rows):
+            resid[i] = factor * table[j, i]
+            if j < n_variables - 1:
+                leverage[i] += resid[i] * resid[i]
+            elif rows[i]:
+                size += 1
+    return size

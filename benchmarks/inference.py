@@ -1,0 +1,158 @@
+"""Simulate the flags and intervals of pylqs beside robustbase's ltsReg and lmrob, and print Markdown tables.
+
+Run ``python -m benchmarks.inference --help`` from the project's root. Regressors and errors are standard
+normal and every coefficient is 1. Each estimator sees the same draws; the peers see the first of them.
+"""
+
+import argparse
+import subprocess
+import tempfile
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+import pylqs
+from pylqs.api import make_design
+from pylqs.criteria import evaluate
+from pylqs.options import METHODS, read_options
+from pylqs.problem import Bools, Floats
+from pylqs.results import flagging, refit
+from pylqs.results.inference import infer
+from pylqs.solve import solve
+
+SCENARIOS = {
+    "clean": "no outliers",
+    "shift": "20% of responses raised by 8 sigma",
+    "leverage": "20% of rows moved by 10 along the first regressor, with their responses unchanged",
+    "cluster": "the same, with those rows drawn into a cluster of s.d. 0.1",
+    "skewed": "no outliers, and lognormal regressors",
+    "far": "no outliers, and 20% of rows moved by 10 along the first regressor and up the line",
+}
+TARGETS = ["clean", "shift", "leverage", "cluster"]
+WITHOUT_OUTLIERS = ("clean", "skewed", "far")
+SIZES = "30x2,30x3,30x5,50x4,100x3,100x5,500x2,500x5"
+PEERS = ("ltsReg", "lmrob")
+
+
+class Draw(NamedTuple):
+    """`x` has no column of ones. `bad` marks the planted outliers."""
+
+    x: Floats
+    y: Floats
+    bad: Bools
+
+
+class Outcome(NamedTuple):
+    """One estimator on one draw, as shares."""
+
+    good_flagged: float
+    bad_flagged: float
+    covered: float
+
+
+def draw(scenario: str, n_rows: int, n_coefs: int, seed: int, number: int) -> Draw:
+    random = np.random.default_rng([seed, list(SCENARIOS).index(scenario), n_rows, n_coefs, number])
+    x = random.normal(size=(n_rows, n_coefs - 1))
+    errors = random.normal(size=n_rows)
+    bad = np.arange(n_rows) < round(0.2 * n_rows)
+    if scenario == "skewed":
+        x = np.exp(x)
+    if scenario == "far":
+        x[bad, 0] += 10
+    bad &= scenario not in WITHOUT_OUTLIERS
+    if scenario == "cluster":
+        x[bad] *= 0.1
+        errors[bad] *= 0.1
+    y = 1 + x.sum(axis=1) + errors
+    if scenario == "shift":
+        y[bad] += 8
+    else:
+        x[bad, 0] += 10
+    return Draw(x, y, bad)
+
+
+def judge(data: Draw, flagged: Bools, coef: Floats, reach: Floats) -> Outcome:
+    found = float(flagged[data.bad].mean()) if data.bad.any() else 0.0
+    return Outcome(float(flagged[~data.bad].mean()), found, float(np.mean(np.abs(coef - 1) <= reach)))
+
+
+def ours(data: Draw, method: str, options: dict[str, object]) -> Iterator[tuple[str, Outcome]]:
+    """Both rules on one raw fit, through the array function that `outliers` and `reweighted` label."""
+    problem, settings, _, _ = read_options(make_design(data.x, data.y), {"method": method, **options})
+    coef = solve(problem, settings).coef
+    resid, objective = evaluate(problem, coef)
+    for rule in ("calibrated", "textbook") if method == "lqs" else ("calibrated",):
+        inference = infer(problem, resid, objective, coef, flagging=rule)
+        reach = inference.refit.multiplier(0.05) * inference.refit.standard_errors()
+        name = method if rule == "calibrated" else f"{method}, textbook"
+        yield name, judge(data, inference.outliers, inference.coef, reach)
+
+
+def peers(draws: list[Draw]) -> dict[str, list[Outcome]]:
+    """The outcomes of the peers, without the draws on which one gives no intervals."""
+    n_rows, n_coefs = draws[0].y.size, draws[0].x.shape[1] + 1
+    with tempfile.TemporaryDirectory() as folder:
+        np.array([np.column_stack([data.x, data.y]) for data in draws]).tofile(Path(folder, "draws"))
+        script = Path(__file__).with_suffix(".R")
+        subprocess.run(["Rscript", script, folder, *map(str, (n_rows, n_coefs, len(draws)))], check=True)
+        answers = {name: np.fromfile(Path(folder, name)).reshape(len(draws), -1) for name in PEERS}
+    return {
+        name: [
+            judge(data, row[:n_rows] == 1, row[n_rows:-n_coefs], row[-n_coefs:])
+            for data, row in zip(draws, table, strict=True)
+            if np.isfinite(row).all()
+        ]
+        for name, table in answers.items()
+    }
+
+
+def table(scenario: str, arguments: argparse.Namespace) -> Iterator[str]:
+    names = [*METHODS, "lqs, textbook", *(PEERS if arguments.peer_draws else ())]
+    shown = "good rows flagged / coverage" if scenario in WITHOUT_OUTLIERS else "outliers flagged / coverage"
+    yield f"\n{scenario.capitalize()}: {SCENARIOS[scenario]} ({shown}, in %)\n"
+    yield f"| n, p | draws | {' | '.join(names)} |\n|{'---|' * (len(names) + 2)}"
+    for size in arguments.sizes.split(","):
+        n_rows, n_coefs = map(int, size.split("x"))
+        # Larger samples cost more and are less in doubt.
+        thinning = 1 if n_rows <= 50 else 2 if n_rows <= 200 else 4
+        count, peer_count = (-(-total // thinning) for total in (arguments.draws, arguments.peer_draws))
+        draws = [draw(scenario, n_rows, n_coefs, arguments.seed, number) for number in range(count)]
+        outcomes = peers(draws[:peer_count]) if peer_count else {}
+        for data in draws:
+            for method in METHODS:
+                for name, outcome in ours(data, method, {"solver": arguments.solver, "n_jobs": 1}):
+                    outcomes.setdefault(name, []).append(outcome)
+        means = [100 * np.mean(outcomes[name], axis=0) for name in names]
+        cells = [
+            f"{good if scenario in WITHOUT_OUTLIERS else bad:.1f} / {covered:.1f}"
+            for good, bad, covered in means
+        ]
+        yield f"| {n_rows}, {n_coefs} | {count} | {' | '.join(cells)} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--draws", type=int, default=600, help="for n <= 50; half to n = 200, then a quarter")
+    parser.add_argument("--peer-draws", type=int, default=100, help="scaled likewise; 0 leaves out R")
+    parser.add_argument("--sizes", default=SIZES, help="n x p, with the intercept counted in p")
+    parser.add_argument("--scenarios", nargs="+", default=TARGETS, choices=list(SCENARIOS))
+    parser.add_argument("--solver", default="heuristic", help="auto proves every fit, at far greater cost")
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE", help="a constant of the rule")
+    arguments = parser.parse_args()
+    for name, _, value in (setting.partition("=") for setting in arguments.set):
+        module = refit if hasattr(refit, name) else flagging
+        if not isinstance(getattr(module, name, None), float):
+            parser.error(f"neither flagging.py nor refit.py has a constant {name}")
+        setattr(module, name, float(value))
+    warnings.simplefilter("ignore", pylqs.NotCertifiedWarning)
+    for scenario in arguments.scenarios:
+        for line in table(scenario, arguments):
+            print(line, flush=True)
+
+
+if __name__ == "__main__":
+    main()
