@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pylqs.kernels.accurate import transform
+from pylqs.kernels.accurate import LARGEST, transform
 from pylqs.kernels.axes import choose_axes
 from pylqs.kernels.lanes import WIDTH
 from pylqs.kernels.table import EXTRAS, NOISE, Table
@@ -35,13 +35,16 @@ class Chart:
         has_time: Callable[[], bool],
     ) -> None:
         self.space, self.frame, self.unit = space, frame, unit
+        self._problem, self._order, self._has_time = problem, order, has_time
         self.n_rows = len(order)
         self.columns = _columns(len(frame), self.n_rows)
         chunk = WIDTH * (1 + int(_CHUNK_WORK / frame.size) // WIDTH)
+        self._has_scaled_rows = False
         for start in range(0, self.n_rows, chunk):
             if start and not has_time():
                 raise OutOfTime
-            transform(problem.x, problem.y, order[start : start + chunk], frame, unit, self.columns, start)
+            rows = order[start : start + chunk]
+            self._has_scaled_rows |= transform(problem.x, problem.y, rows, frame, unit, self.columns, start)
         self._hard, self._n_listed = np.empty((0, len(frame))), 0
 
     def table(self, n_rows: int | None = None) -> Table:
@@ -65,6 +68,18 @@ class Chart:
         # What is left of a cancellation is zero: a slope of an exact fit, say, or a coefficient at a bound.
         coef[np.abs(coef) < np.abs(point) @ np.abs(self.frame) * (8 * EPS)] = 0.0
         return self.space.tidy(coef)
+
+    def exclude_scaled_rows(self) -> None:
+        """Put the rows that had to be scaled down far outside every fit, as scaling makes them look fittable."""
+        if self._has_scaled_rows:
+            forms = self.columns[: len(self.frame)]
+            is_scaled = np.maximum(forms.max(axis=0), -forms.min(axis=0)) > LARGEST * 2.0**-40
+            forms[:, is_scaled] = 0.0
+            forms[0, is_scaled] = LARGEST
+
+    def centred_at(self, coef: Floats) -> "Chart":
+        frame = np.vstack([coef, self.frame[1:]])
+        return Chart(self._problem, self.space, frame, self.unit, self._order, self._has_time)
 
     def centre(self) -> Floats:
         point = np.zeros(len(self.frame))

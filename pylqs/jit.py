@@ -2,20 +2,24 @@
 
 import hashlib
 import sys
+import time
 from collections.abc import Callable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba import extending
 from numba.core import cgutils, compiler, event, types
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
+# Untyped, because callers do not pass the first parameter of a function that it decorates.
+intrinsic: Any = extending.intrinsic
+
 _stamps: dict[str, str] = {}
-_FLAGS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -76,7 +80,7 @@ def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], attribute: st
     A plain `njit` function is optimised and assembled together with everything it calls, and again inside
     each caller, which for these kernels takes more than twice as long.
     """
-    flags = compiler.Flags()
+    flags: Any = compiler.Flags()
     flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
     flags.nrt, flags.error_model = False, "numpy"
     library = cpu_target.target_context.codegen().create_library(function.__qualname__)
@@ -127,4 +131,28 @@ class _CompileListener(event.Listener):
         pass
 
 
+class _Stopwatch(event.Listener):
+    """Adds up the time during which some thread holds or waits for numba's compiler."""
+
+    def __init__(self) -> None:
+        self.seconds, self.since, self.depth = 0.0, 0.0, 0
+
+    def on_start(self, happening: event.Event) -> None:
+        if self.depth == 0:
+            self.since = time.perf_counter()
+        self.depth += 1
+
+    def on_end(self, happening: event.Event) -> None:
+        if self.depth == 1:
+            self.seconds += time.perf_counter() - self.since
+        self.depth = max(self.depth - 1, 0)
+
+
+_stopwatch = _Stopwatch()
 event.register("numba:compile", _CompileListener())
+event.register("numba:compiler_lock", _stopwatch)
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling kernels or loading them from the cache."""
+    return _stopwatch.seconds + (time.perf_counter() - _stopwatch.since if _stopwatch.depth else 0.0)

@@ -7,11 +7,13 @@ place, and an interrupt at any point leaves a fit with a valid bound.
 import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from pylqs.criteria import measure, objective_of
+from pylqs.jit import compile_seconds
 from pylqs.problem import Floats, Problem
 from pylqs.progress import Display
 from pylqs.settings import Settings
@@ -19,6 +21,11 @@ from pylqs.solution import Scope, Solution, Status, relative_gap
 
 DEFAULT_SECONDS = 10.0
 QUIET_SECONDS = 2.0
+
+
+def _clock() -> float:
+    """Seconds, less those spent compiling: the first fit after installing is owed its full time limit."""
+    return time.perf_counter() - compile_seconds()
 
 
 class Run:
@@ -31,6 +38,7 @@ class Run:
         self.coef: Floats | None = None
         self.resid = problem.y
         self.width = self.objective = math.inf
+        self.ceiling = math.inf  # No proof need reach above this width.
         self.lower_bound = 0.0
         self.scope: Scope = "global"
         self.nodes = 0
@@ -38,11 +46,12 @@ class Run:
         self.details: dict[str, Any] = {}
         self.frontier: Mapping[str, np.ndarray] | None = None
         self._trace: list[tuple[float, float, float]] = []
-        self._started = time.perf_counter()
+        self._started = _clock()
         self._budget = DEFAULT_SECONDS if settings.time_limit is None else settings.time_limit
         self._seconds_before = 0.0
         self.seconds_needed = math.nan  # A solver's forecast of the time that its proof still needs.
         self._display: Display | None = None
+        self._whole: Run | None = None
         if earlier is not None:
             self._trace = [tuple(line) for line in earlier.trace.tolist()]
             self._seconds_before, self.nodes = earlier.seconds, earlier.nodes
@@ -52,8 +61,17 @@ class Run:
                 self.retract()
             self.offer(earlier.coef)
 
+    def part(self, problem: Problem) -> "Run":
+        """A run on the same clock for a related problem."""
+        part = Run(problem, replace(self.settings, progress=False))
+        part._started, part._budget, part._whole = self._started, self._budget, self
+        return part
+
     def elapsed(self) -> float:
-        return time.perf_counter() - self._started
+        return _clock() - self._started
+
+    def finish_within(self, seconds: float) -> None:
+        self._budget = min(self._budget, self.elapsed() + seconds)
 
     def remaining(self) -> float:
         """Seconds left, which may be infinite or negative."""
@@ -61,6 +79,8 @@ class Run:
 
     def tick(self) -> bool:
         """Refresh the progress display, and say whether there is time to go on."""
+        if self._whole is not None:
+            self._whole.tick()
         elapsed, wanted = self.elapsed(), self.settings.progress
         if wanted or (wanted is None and elapsed > QUIET_SECONDS):
             self._display = self._display or Display(is_forced=bool(wanted))

@@ -27,9 +27,9 @@ class _Solver:
 
 
 SOLVERS = {
-    "auto": _Solver("exact.driver", "solve_certified", _ALL, proves=True, distributes=True),
-    "region": _Solver("exact.driver", "solve_certified", _ALL, proves=True, distributes=True),
-    "rows": _Solver("exact.driver", "solve_certified", (*_QUANTILE, "lts"), proves=True, distributes=True),
+    "auto": _Solver("exact.certify", "solve_certified", _ALL, proves=True, distributes=True),
+    "region": _Solver("exact.certify", "solve_certified", _ALL, proves=True, distributes=True),
+    "rows": _Solver("exact.certify", "solve_certified", (*_QUANTILE, "lts"), proves=True, distributes=True),
     "heuristic": _Solver("heuristics.incumbent", "solve_heuristic", _ALL, proves=False),
     "gurobi": _Solver("exact.gurobi", "solve_gurobi", _QUANTILE, proves=True),
     "highs": _Solver("exact.highs", "solve_highs", _QUANTILE, proves=True),

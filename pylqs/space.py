@@ -13,7 +13,10 @@ from pylqs.problem import FEASIBILITY, Constraints, Floats, Problem
 _LISTED_L1_SLOPES = 5
 _CANCELLED = 1e-13
 
-_EMPTY = "No coefficients meet all the constraints. Check `constraints`, `bounds` and `l1_bound` against each other."
+_EMPTY = (
+    "The constraints are infeasible: the set of coefficients that meet them all is empty. "
+    "Check `constraints`, `bounds` and `l1_bound` against each other."
+)
 
 
 class Space:
@@ -102,7 +105,7 @@ class Space:
         """If `coef` breaks the l1 bound on a face that is not listed yet, list it, and say so."""
         if self.is_complete or self._l1_excess(coef) <= 0:
             return False
-        assert self.constraints is not None
+        assert self.constraints is not None and self.constraints.l1_bound is not None
         face = np.zeros_like(coef)
         face[self.constraints.l1_columns] = np.where(coef[self.constraints.l1_columns] < 0, -1.0, 1.0)
         if ((self.a == face).all(axis=1) & (self.b == self.constraints.l1_bound)).any():

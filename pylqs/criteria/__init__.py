@@ -63,9 +63,9 @@ def measure(problem: Problem, coef: Floats) -> tuple[Floats, float]:
     """The residuals and the width of `coef`. In an exact fit, the residuals at rounding level are 0."""
     criterion = criterion_of(problem)
     padded_resid = np.zeros(problem.n_rows + WIDTH)
-    value, heaviest = _measure(criterion, problem.x, problem.y, coef, padded_resid)
+    value, n_tiny = _measure(criterion, problem.x, problem.y, coef, padded_resid)
     resid = padded_resid[: problem.n_rows]
-    if 0 < value <= _ROUNDING * heaviest * (problem.n_rows + 4):
+    if n_tiny >= criterion.need:
         is_exact = _is_rounding(problem, coef, resid, math.ceil(criterion.need))
         if np.count_nonzero(is_exact) >= criterion.need:
             resid[is_exact] = 0.0
@@ -82,14 +82,19 @@ def _is_rounding(problem: Problem, coef: Floats, resid: Floats, need: int) -> np
         spread = np.partition(np.abs(problem.y - np.partition(problem.y, rank)[rank]), need - 1)[need - 1]
         # Huge coefficients that cancel have large rounding errors, which must not pass for an exact fit.
         mass = sizes + np.minimum(terms, 64 * sizes + 2.0**33 * spread)
-        return np.abs(resid) <= _ROUNDING * np.maximum(mass, np.partition(mass, rank)[rank])
+        level = _ROUNDING * np.maximum(mass, np.partition(mass, rank)[rank])
+        return (np.abs(resid) <= level) & np.isfinite(resid)
 
 
 @entry
-def _measure(criterion: Criterion, x: Floats, y: Floats, coef: Floats, resid: Floats) -> tuple[float, float]:
+def _measure(criterion: Criterion, x: Floats, y: Floats, coef: Floats, resid: Floats) -> tuple[float, int]:
+    """The width, and the count of residuals that are small enough to be worth a closer look."""
     n_rows, n_coefs = x.shape
     heaviest = exact_residuals(at(x, 0), at(y, 0), at(coef, 0), n_rows, n_coefs, at(resid, 0))
     room = floats(padded(n_rows))
     value = width(criterion, at(resid, 0), n_rows, room)
     release(room)
-    return value, heaviest
+    n_tiny = 0
+    for row in range(n_rows):
+        n_tiny += abs(at(resid, 0)[row]) <= _ROUNDING * heaviest
+    return value, n_tiny

@@ -9,11 +9,25 @@ import math
 from typing import NamedTuple
 
 from pylqs.criteria.box import Box, quadratic_exceeds
-from pylqs.criteria.trimming import cutoff, faint
+from pylqs.criteria.trimming import cutoff, faint, keep_smallest
 from pylqs.jit import inner
-from pylqs.kernels.lanes import WIDTH, if_above, larger, load, muladd, size, smaller, spread, store, total
-from pylqs.kernels.memory import Pointer
-from pylqs.kernels.table import WEIGHT, Rows, extra
+from pylqs.kernels.lanes import (
+    WIDTH,
+    if_above,
+    larger,
+    load,
+    muladd,
+    padded,
+    size,
+    smaller,
+    spread,
+    store,
+    total,
+)
+from pylqs.kernels.least_squares import least_squares_step
+from pylqs.kernels.memory import Pointer, at, floats, release
+from pylqs.kernels.select import ranked
+from pylqs.kernels.table import WEIGHT, Rows, extra, residuals
 from pylqs.problem import EPS
 
 
@@ -66,8 +80,28 @@ def weigh(criterion: Smooth, rows: Rows, resid: Pointer, out: Pointer) -> tuple[
 
 @inner
 def refine(criterion: Smooth, rows: Rows, point: Pointer, effort: int, random: Pointer) -> float:
-    """Nothing: reweighting alone reaches a local minimum of a smooth criterion."""
-    return math.inf
+    """Look for an exact fit of just `need` rows. Reweighting finds every other local minimum.
+
+    Such a fit has scale 0, while all fits near it have a scale set by the next row, so nothing leads to it.
+    """
+    need = int(criterion.need)
+    if need != criterion.need:
+        return math.inf
+    resid = floats(2 * padded(rows.n_rows))
+    weights = at(resid, padded(rows.n_rows))
+    edge = following = 0.0
+    for _ in range(4):
+        residuals(rows, point, resid)
+        following = cutoff(resid, rows.n_rows, need + 1, weights)
+        edge = ranked(weights, need + 1, need)
+        if edge > 0.5 * following:
+            break
+        keep_smallest(rows, resid, criterion.need, edge, weights)
+        for row in range(rows.n_rows):
+            weights[row] *= weights[row] > 1e-9
+        least_squares_step(rows, weights, resid, point)
+    release(resid)
+    return edge if edge < 1e-11 * following else math.inf
 
 
 @inner

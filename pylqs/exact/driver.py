@@ -5,7 +5,6 @@ The clock decides only when to stop, and how much goes to the ladder of lower bo
 """
 
 import math
-import time
 
 import numpy as np
 
@@ -13,37 +12,20 @@ from pylqs.chart import OutOfTime
 from pylqs.exact.frontier import Frontier, forecast
 from pylqs.exact.ladder import Ladder
 from pylqs.exact.proof import ROUNDING, Crew, Proof, Unprovable
-from pylqs.exact.threads import Threads
 from pylqs.heuristics.incumbent import Incumbent
 from pylqs.progress import duration
 from pylqs.run import DEFAULT_SECONDS, Run
 from pylqs.space import Space
 
-MAX_TABLEAU_ROWS = 20_000
-
 # With no time limit given, a proof forecast to need this many times the default is not attempted.
 _HOPELESS = 30
+_PARTING_SECONDS = 0.3
 _FIRST_REVIEW = 1e7
 
 
-def solve_certified(run: Run) -> None:
-    """Find the best fit and prove it, with the engine that the settings name or the one that suits."""
-    options = dict(run.settings.solver_options)
-    uses_heuristic = options.pop("heuristic", True)
-    if options or uses_heuristic not in (True, False):
-        raise ValueError(
-            f"The only solver option of solver={run.solver!r} is 'heuristic', True or False; "
-            f"got {dict(run.settings.solver_options)}."
-        )
-    if run.solver == "rows" and run.problem.n_rows > MAX_TABLEAU_ROWS:
-        raise ValueError(f"solver='rows' takes at most {MAX_TABLEAU_ROWS:,} rows. Use 'auto' or 'region'.")
-
-    crew: Crew = Threads(run)
-    if run.settings.executor is not None:
-        from pylqs.exact.cluster import Cluster
-
-        crew = Cluster(run, crew)
-    driver = _Driver(Proof(Incumbent(run, Space(run.problem)), crew), uses_heuristic)
+def drive(run: Run, crew: Crew, uses_heuristic: bool, may_split: bool) -> None:
+    """Prove what time allows, and leave the rest in the run. `ExtremeValues` is raised only if `may_split`."""
+    driver = _Driver(Proof(Incumbent(run, Space(run.problem)), crew, may_split), uses_heuristic)
     try:
         driver.drive()
     except OutOfTime:
@@ -52,7 +34,6 @@ def solve_certified(run: Run) -> None:
         run.obstacle = ROUNDING
     finally:
         driver.save()
-        crew.close()
 
 
 class _Driver:
@@ -76,19 +57,9 @@ class _Driver:
                 self._search_thoroughly()
             elif self.work >= self.next_review:
                 self._review()
-            elif self.n_hopeless >= 2 and not self.ladder.is_climbing and self.ladder.allowance > 0.2:
-                run.obstacle = (
-                    f"A proof is out of reach: it is forecast to take {duration(run.seconds_needed)}."
-                )
-                return
             elif self._is_ladders_turn():
                 frontier = proof.frontier(self.engine)
-                self.ladder.step(
-                    frontier, self._seconds_per_node(frontier), self._breadth(), 0.5 * run.remaining()
-                )
-                if self.n_hopeless >= 2 and self.ladder.seconds > 0.5:
-                    self.ladder = Ladder(proof)
-                    self.ladder.allowance = math.inf
+                self.ladder.step(frontier, self._seconds_per_node(frontier), self._breadth())
             elif self._advance():
                 run.obstacle = "" if run.is_optimal else ROUNDING
                 proof.frontiers = {}
@@ -146,12 +117,11 @@ class _Driver:
 
     def _advance(self) -> bool:
         frontier = self.proof.frontier(self.engine)
-        started, nodes, work = time.perf_counter(), frontier.nodes, frontier.work
+        started, nodes, work = self.run.elapsed(), frontier.nodes, frontier.work
         is_done = self.proof.advance(frontier, self.proof.target)
         self.work += frontier.work - work
-        # Recent rounds count most: the first ones may have waited for the compiler.
         if frontier.work > work:
-            seconds = min(time.perf_counter() - started, 1e-8 * (frontier.work - work))
+            seconds = self.run.elapsed() - started
             self.timed_seconds = 0.8 * self.timed_seconds + seconds
             self.timed_work = 0.8 * self.timed_work + frontier.work - work
         if not math.isnan(self.nodes_needed):
@@ -184,6 +154,11 @@ class _Driver:
         self.next_review = min(3 * self.work, self.work + max(2e9, 0.15 * self.work))
         is_hopeless = run.settings.time_limit is None and run.seconds_needed > _HOPELESS * DEFAULT_SECONDS
         self.n_hopeless = self.n_hopeless + 1 if is_hopeless and not self.owes_search else 0
+        if self.n_hopeless == 1:
+            self.next_review = self.work + 1
+        elif self.n_hopeless:
+            run.obstacle = f"A proof is out of reach: it is forecast to take {duration(run.seconds_needed)}."
+            run.finish_within(_PARTING_SECONDS)
 
     def _engines(self) -> list[str]:
         problem, solver = self.run.problem, self.run.settings.solver
@@ -219,8 +194,6 @@ class _Driver:
         run, ladder = self.run, self.ladder
         if math.isnan(run.seconds_needed) or self.n_hopeless == 1:
             return False
-        if self.n_hopeless:
-            return True
         if run.seconds_needed < run.remaining():
             share, owed = 0.06, 0.0 if ladder.is_climbing else ladder.allowance + 0.05
             return ladder.seconds + owed < share * run.elapsed() and run.seconds_needed > 0.3 * run.elapsed()

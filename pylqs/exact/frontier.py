@@ -11,7 +11,7 @@ import numpy as np
 from pylqs.criteria.hooks import Criterion
 from pylqs.exact.region import search_boxes
 from pylqs.exact.rows import search_rows
-from pylqs.exact.tally import FOUND, MAX_LEVELS, N_LEFT, NODES, OUTCOME, POINT, STUCK, WORK
+from pylqs.exact.tally import FOUND, HOPE, MAX_LEVELS, N_LEFT, NODES, OUTCOME, POINT, WORK
 from pylqs.kernels.table import WEIGHT, Table
 from pylqs.problem import Floats
 
@@ -27,32 +27,31 @@ class Job(NamedTuple):
     criterion: Criterion
     table: Table
     band: float
+    hope: float
     may_slide: bool
 
 
 class Report(NamedTuple):
-    """What became of some tasks. `point` is a fit within the band, if one was found."""
+    """What became of some tasks. `point` is a better fit, or the place where rounding stopped the search."""
 
     left: Floats
     nodes: int = 0
     work: float = 0.0
     point: Floats | None = None
-    is_stuck: bool = False
 
 
 def work_on(job: Job, tasks: Floats, budget: float) -> Report:
     """Do about `budget` work on `tasks`, taken in order."""
     out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
     tally = np.zeros(POINT + job.table.hard.shape[1])
+    tally[HOPE], tally[POINT] = job.hope, 1.0
     if job.engine == "rows":
         search_rows(job.criterion, job.table, job.band, tasks, budget, out, tally)
     else:
         search_boxes(job.criterion, job.table, job.band, tasks, budget, out, tally, job.may_slide)
     counts = tally.tolist()
-    point = tally[POINT:] if counts[OUTCOME] == FOUND else None
-    return Report(
-        out[: int(counts[N_LEFT])], int(counts[NODES]), counts[WORK], point, counts[OUTCOME] == STUCK
-    )
+    point = tally[POINT:] if counts[OUTCOME] >= FOUND else None
+    return Report(out[: int(counts[N_LEFT])], int(counts[NODES]), counts[WORK], point)
 
 
 @dataclass

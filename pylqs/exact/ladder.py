@@ -4,7 +4,6 @@ A depth-first search bounds nothing until it ends. So a share of the time goes t
 what the full search has left, searched at the highest target that is forecast to fit its allowance of time.
 """
 
-import time
 from collections.abc import Mapping
 
 import numpy as np
@@ -34,15 +33,16 @@ class Ladder:
             self._rung is not None and self._chart is self._proof.chart and self._target < self._proof.target
         )
 
-    def step(self, source: Frontier, seconds_per_node: float, breadth: int, most_seconds: float) -> None:
-        """Work on the rung in hand; or choose the next, to take no more than `most_seconds`."""
-        started = time.perf_counter()
+    def step(self, source: Frontier, seconds_per_node: float, breadth: int) -> None:
+        """Work on the rung in hand; or choose the next."""
+        run = self._proof.run
+        started = run.elapsed()
         if not self.is_climbing:
-            self._choose(source, min(self.allowance, most_seconds) / seconds_per_node, breadth)
+            self._choose(source, min(self.allowance, 0.5 * run.remaining()) / seconds_per_node, breadth)
             self.allowance *= _GROWTH
         elif self._rung is not None and self._proof.advance(self._rung, self._target):
             self._proved, self._rung = self._target, None
-        self.seconds += time.perf_counter() - started
+        self.seconds += run.elapsed() - started
 
     def _choose(self, source: Frontier, nodes: float, breadth: int) -> None:
         proof = self._proof

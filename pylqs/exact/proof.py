@@ -12,6 +12,7 @@ import numpy as np
 
 from pylqs.chart import Chart
 from pylqs.criteria import band_of, objective_of
+from pylqs.exact.extremes import HUGE
 from pylqs.exact.frontier import Frontier, Job, Report
 from pylqs.heuristics.incumbent import Incumbent
 from pylqs.kernels.rank import merge_copies
@@ -39,14 +40,21 @@ class Unprovable(Exception):
     """Rounding leaves nothing that can be proved."""
 
 
+class ExtremeValues(Exception):
+    """Some rows are so far from the others that the problem may have to be split."""
+
+
 class Proof:
     """Searches, each of which would alone show that no fit is narrower than `target`."""
 
-    def __init__(self, incumbent: Incumbent, crew: Crew) -> None:
+    def __init__(self, incumbent: Incumbent, crew: Crew, may_split: bool) -> None:
+        self._may_split = may_split
         self.incumbent, self.crew, self.run = incumbent, crew, incumbent.run
         self.criterion, self.space = incumbent.criterion, incumbent.space
-        self._gap = max(0.999 * self.run.settings.gap, _SMALLEST_GAP)
-        self._shrink = math.sqrt(1 - self._gap) if self.run.problem.method == "lts" else 1 - self._gap
+        # A small gap keeps some room for the rounding of the coefficients.
+        gap = max(self.run.settings.gap - min(0.2 * self.run.settings.gap, 1e-6), _SMALLEST_GAP)
+        self._shrink = math.sqrt(1 - gap) if self.run.problem.method == "lts" else 1 - gap
+        self._gap = 1 - self._shrink
         self.target = math.inf
         self.frontiers: dict[str, Frontier] = {}
         self.n_setbacks = 0
@@ -56,11 +64,16 @@ class Proof:
         if not self.run.width < math.inf:
             raise Unprovable
         self._use(self.incumbent.chart_at_best())
-        self.target = self._shrink * self.run.width
+        self.target = self._wanted()
         self.n_setbacks = 0
+
+    def _wanted(self) -> float:
+        return self._shrink * min(self.run.width, self.run.ceiling)
 
     def _use(self, chart: Chart) -> None:
         table = chart.table()
+        if self._may_split and (table.columns.max() > HUGE / 100 or table.columns.min() < -HUGE / 100):
+            raise ExtremeValues
         columns = table.columns.copy()
         n_distinct = merge_copies(Table(columns, table.n_rows, table.hard))
         if not n_distinct:
@@ -71,9 +84,8 @@ class Proof:
 
     def job(self, engine: str, target: float) -> Job:
         table = Table(self._columns, self.n_distinct, self.chart.table().hard)
-        return Job(
-            engine, self.criterion, table, target / self.chart.unit * (1 + 4 * EPS), self.space.is_complete
-        )
+        band = target / self.chart.unit * (1 + 4 * EPS)
+        return Job(engine, self.criterion, table, band, band * (1 + self._gap / 2), self.space.is_complete)
 
     def frontier(self, engine: str) -> Frontier:
         if engine not in self.frontiers:
@@ -88,7 +100,7 @@ class Proof:
             self.run.prove(objective_of(self.run.problem, target) * (1 - 4 * EPS))
             return True
         points = [report.point for report in reports if report.point is not None]
-        if points or any(report.is_stuck for report in reports):
+        if points:
             self._digest(points, target)
         return False
 
@@ -114,7 +126,7 @@ class Proof:
 
     def follow(self, distance: float) -> bool:
         """Take up the run's best fit, `distance` from the chart's centre. Returns whether the proof restarted."""
-        self.target = min(self.target, self._shrink * self.run.width)
+        self.target = min(self.target, self._wanted())
         if self.run.width == 0:
             return True
         shrinkage = band_of(self.criterion, self.run.width) / self.chart.unit
@@ -143,9 +155,11 @@ class Proof:
 
     def restore(self, state: Mapping[str, np.ndarray]) -> bool:
         """Continue from `saved` state, unless its work was done for a lower target than is wanted now."""
+        if "layout" not in state or state["layout"][0] != 1:
+            return False
         unit, target = state["scalars"].tolist()
-        wanted = self._shrink * self.run.width
-        if state["layout"][0] != 1 or target < wanted * (1 - 1e-14):
+        wanted = self._wanted()
+        if target < wanted * (1 - 1e-14):
             return False
         self.space.a, self.space.b = state["inequalities"][:, :-1].copy(), state["inequalities"][:, -1].copy()
         problem, order = self.run.problem, np.arange(self.run.problem.n_rows)

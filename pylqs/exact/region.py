@@ -18,6 +18,7 @@ from pylqs.exact.closing import hand_to_rows, is_dominated, wall_range
 from pylqs.exact.tally import (
     EASY,
     FOUND,
+    HOPE,
     MAX_LEVELS,
     N_LEFT,
     NODES,
@@ -129,6 +130,8 @@ def search_boxes(
             axis = mark[_AXIS]
             if axis < 0:
                 outcome = STUCK
+                for term in range(terms):
+                    report[POINT + term] = here[WIDTH + term] / here[WIDTH]
                 break
             mark[_STAGE] = stage + 1
             n_nodes += 1
@@ -136,7 +139,7 @@ def search_boxes(
             work += 20 + row_work * count
 
             half = 0.5 * here[WIDTH + pad + axis]
-            step = half if stage else -half
+            step = _outward(here, axis) * (half if stage else -half)
             w_top = here[WIDTH] + here[WIDTH + pad] + (0.0 if axis else step - half)
             possible = _halve(
                 block, axis, step, at(arena, mark[_CENTRE]), at(arena, mark[_TOP]), band * w_top
@@ -173,7 +176,7 @@ def search_boxes(
                 if mark[_STAGE]:
                     rest[1] = max(0.5 * here[_EXPECTED], work - here[_STARTED])
                     rest[2 + terms + mark[_AXIS]] *= 0.5
-                    rest[2 + mark[_AXIS]] += rest[2 + terms + mark[_AXIS]]
+                    rest[2 + mark[_AXIS]] += _outward(here, mark[_AXIS]) * rest[2 + terms + mark[_AXIS]]
         report[OUTCOME], report[WORK] = outcome, work
         report[NODES] += n_nodes + 1
     release(arena)
@@ -196,6 +199,12 @@ def _box(arena: Pointer, here: Pointer, mark: Pointer, terms: int, room: Pointer
     return Box(
         at(here, WIDTH), half, centre, at(centre, padded(mark[_COUNT])), at(arena, mark[_SLOP]), room, memo
     )
+
+
+@inline
+def _outward(here: Pointer, axis: int) -> float:
+    """The side of a box that is further from the incumbent. It is searched second."""
+    return 1.0 if axis and here[WIDTH + axis] > 0 else -1.0
 
 
 @inline
@@ -299,8 +308,8 @@ def _renew(
         point[term] = box.mid[term] / box.mid[0]
     if rows.n_hard:
         _project(rows, point)
-    if is_within(criterion, block, here[_NEED], band, point) and is_within(
-        criterion, rows, criterion.need, band, point
+    if is_within(criterion, block, here[_NEED], tally[HOPE], point) and is_within(
+        criterion, rows, criterion.need, tally[HOPE], point
     ):
         return FOUND
 
@@ -329,7 +338,7 @@ def _renew(
         if outcome == REFUTED:
             tally[EASY] = max(tally[EASY], min(spare, tally[EASY] + 1))
             return REFUTED
-        if outcome == FOUND and is_within(criterion, rows, criterion.need, band, point):
+        if outcome == FOUND and is_within(criterion, rows, criterion.need, tally[HOPE], point):
             return FOUND
         tally[WASTED] += tally[WORK] - before
         tally[EASY] = max(min(tally[EASY], spare - 2), 0.0)

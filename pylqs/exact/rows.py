@@ -9,6 +9,7 @@ A task is its depth, the count of rows still wanted, then each row's kept copies
 from pylqs.criteria.hooks import Criterion, copies_to_keep, fit_kept, keep, screen
 from pylqs.exact.tally import (
     FOUND,
+    HOPE,
     N_LEFT,
     NODES,
     OUTCOME,
@@ -89,7 +90,7 @@ def refute_rows(
                     clear(point, rows.n_terms)
                     point[0] = 1.0
                     fit_kept(criterion, rows, tableau, shape, band, point)
-                    if not is_whole or is_within(criterion, rows, criterion.need, band, point):
+                    if not is_whole or is_within(criterion, rows, criterion.need, tally[HOPE], point):
                         outcome = FOUND
                         break
             row = largest(score, count)

@@ -13,8 +13,9 @@ from pylqs.kernels.memory import Pointer, at, clear, dot, floats, release
 from pylqs.kernels.table import WEIGHT, Rows, extra
 from pylqs.problem import EPS
 
-# The places in a tally. The point that was found follows them.
-N_LEFT, NODES, WORK, OUTCOME, WASTED, EASY, POINT = range(7)
+# The places in a tally. The caller sets HOPE, the width that makes a fit worth reporting. It is a little over
+# the band, because a depth-first search first meets a better region at its very edge.
+HOPE, N_LEFT, NODES, WORK, OUTCOME, WASTED, EASY, POINT = range(8)
 
 # Outcomes. STUCK means that rounding leaves part of the search impossible either to refute or to confirm.
 REFUTED, PAUSED, FOUND, STUCK = range(4)

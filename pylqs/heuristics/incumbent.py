@@ -81,17 +81,33 @@ class Incumbent:
 
     def polish(self, chart: Chart, point: Floats) -> float:
         """Descend from `point` and offer the result. Returns its width before its coefficients were rounded."""
-        n_steps = 0 if isinstance(self.criterion, Quantile) else 200
         for _ in range(_MAX_CUTS):
-            value = self._improve(self.criterion, chart, None, point, n_steps, 0, self._nowhere) * chart.unit
-            coef = chart.coef(point)
-            if not self.space.cut(coef) or not self.run.tick():
+            value = self._descend(chart, point)
+            if not self.space.cut(chart.coef(point)) or not self.run.tick():
                 break
-        self.run.offer(self.space.shrunk(coef))
-        good_enough = value * (1 + self.run.settings.gap / 8 + 1e-12)
-        if good_enough < self.run.width and np.abs(point).max() < 2 and np.isfinite(coef).all():
-            offer_neighbours(self.run, chart, point, good_enough)
+        self._offer(chart, point, value)
         return value
+
+    def _offer(self, chart: Chart, point: Floats, width: float) -> None:
+        """Offer the fit at `point`, and win back what turning it into coefficients loses of its `width`."""
+        run, coef = self.run, chart.coef(point)
+        run.offer(self.space.shrunk(coef))
+        good_enough = width * (1 + run.settings.gap / 16 + 1e-12)
+        if good_enough < run.width and np.isfinite(coef).all() and self.space.shrunk(coef) is coef:
+            chart = chart.centred_at(coef)
+            point = chart.centre()
+            self._descend(chart, point)
+            offer_neighbours(run, chart, point, good_enough)
+
+    def _descend(self, chart: Chart, point: Floats) -> float:
+        """Refine `point` where it is. For LTS and S, also concentrate it first, and keep the better."""
+        concentrated = point.copy()
+        value = self._improve(self.criterion, chart, None, point, 0, 0, self._nowhere)
+        if not isinstance(self.criterion, Quantile):
+            other = self._improve(self.criterion, chart, None, concentrated, 200, 0, self._nowhere)
+            if not value < other:
+                value, point[:] = other, concentrated
+        return value * chart.unit
 
     def offer_level(self) -> Floats:
         """Offer the flat fit through the median, or under constraints the anchor, and return it."""
@@ -115,6 +131,7 @@ class Incumbent:
                 np.random.default_rng(self._seed).shuffle(order)
             frame = choose_frame(problem, self.space, centre, unit)
             self._chart = Chart(problem, self.space, frame, unit, order, self.run.tick)
+            self._chart.exclude_scaled_rows()
         return self._chart
 
     def _search(self, n_starts: int, rounds: list[tuple[int, int]]) -> None:
@@ -141,7 +158,7 @@ class Incumbent:
                 )
         finally:
             if pool[0, 0] < math.inf:
-                self.run.offer(self.space.shrunk(chart.coef(pool[0, 1:])))
+                self._offer(chart, pool[0, 1:], pool[0, 0] * chart.unit if self.run.tick() else math.inf)
         if not self.space.is_complete:
             for member in pool[pool[:, 0] < math.inf]:
                 self.polish(chart, member[1:].copy())
@@ -149,7 +166,7 @@ class Incumbent:
     def _add_starts(self, chart: Chart, pool: Floats, n_starts: int) -> None:
         size = self.n_sample
         criterion = self._on_sample(size)
-        n_central = min(size, max(int(0.6 * size), 2 * self.n_terms))
+        n_central = min(size, max(size // 2, 2 * self.n_terms))
         central = type(criterion)(float(min(n_central, (n_central + self.n_terms) // 2 + 1)))
         batch = max(1, int(_SLICE / (5 * self._step_work(size))))
         for first in range(0, n_starts, batch):

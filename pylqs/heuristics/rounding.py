@@ -15,6 +15,9 @@ from pylqs.run import Run
 def offer_neighbours(run: Run, chart: Chart, point: Floats, good_enough: float) -> None:
     """Offer floating-point neighbours of the fit at `point`, until the run's width is `good_enough`."""
     coef = chart.coef(point)
+    run.offer(chart.space.shrunk(coef))
+    if run.width <= good_enough:
+        return
     rows = run.problem.x[np.argsort(np.abs(run.resid))[: max(run.problem.n_rows // 2, 1)][:1024]]
     units = np.spacing(np.abs(coef))
     coarsest = int(np.argmax(np.abs(rows).mean(axis=0) * units))

@@ -14,7 +14,7 @@ from pylqs.kernels.table import NOISE, WEIGHT
 from pylqs.problem import EPS, Floats, Ints
 
 # A row whose terms could pass this size is scaled down, so that squares of forms cannot overflow.
-_LARGEST = 2.0**200
+LARGEST = 2.0**200
 _SCALE_DOWN = 2.0**-600
 
 
@@ -62,11 +62,11 @@ def exact_residuals(x: Pointer, y: Pointer, coef: Pointer, n_rows: int, n_coefs:
 
 
 @entry
-def transform(x: Floats, y: Floats, order: Ints, frame: Floats, unit: float, out: Floats, start: int) -> None:
+def transform(x: Floats, y: Floats, order: Ints, frame: Floats, unit: float, out: Floats, start: int) -> bool:
     """Write the rows `order` into the table columns `out`, from position `start` (a multiple of eight) on.
 
     The forms give (y - x @ (frame[0] + u @ frame[1:])) / unit. Scaling a huge row down makes it easier to
-    fit, so a lower bound proved for the table holds for the data.
+    fit, so a lower bound proved for the table holds for the data. Returns whether any row was scaled.
     """
     terms, n_coefs = frame.shape
     stride, inputs = out.shape[1], n_coefs + 1
@@ -82,6 +82,7 @@ def transform(x: Floats, y: Floats, order: Ints, frame: Floats, unit: float, out
                 factors[term * inputs + index] = -at(frame, term * n_coefs)[index]
             reach[index] += abs(factors[term * inputs + index]) / unit
 
+    has_scaled = False
     source, response, positions = at(x, 0), at(y, 0), at(order, 0)
     for first in range(0, order.shape[0], WIDTH):
         target = at(out, start + first)
@@ -100,9 +101,10 @@ def transform(x: Floats, y: Floats, order: Ints, frame: Floats, unit: float, out
         for lane in range(WIDTH):
             # Powers of two, so that the scaling is exact.
             rounds = 0
-            while result[lane] > _LARGEST * _SCALE_DOWN and rounds < 64:
+            while result[lane] > LARGEST * _SCALE_DOWN and rounds < 64:
                 result[lane] *= 2.0**-32
                 rounds += 1
+                has_scaled = True
                 for index in range(inputs):
                     block[index * WIDTH + lane] *= 2.0**-32
 
@@ -121,3 +123,4 @@ def transform(x: Floats, y: Floats, order: Ints, frame: Floats, unit: float, out
             value = load(target, term * stride)
             store(target, term * stride, if_above(dust, size(value), 0.0, value))
     release(block)
+    return has_scaled

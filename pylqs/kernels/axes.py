@@ -44,8 +44,8 @@ def choose_axes(x: Floats, axes: Floats, constant: int, keep_length: Floats, swe
         column = at(columns, j * length)
         if constant >= 0 and j != constant:
             copy(column, ratios, n_rows)
-            ones = at(columns, constant * length)
-            add_multiple(ones, -ranked(ratios, n_rows, (n_rows + 1) // 2) / ones[0], column, length)
+            middle = ranked(ratios, n_rows, (n_rows + 1) // 2)
+            add_multiple(at(columns, constant * length), -middle, column, length)
         count = 0
         for row in range(n_rows):
             ratios[count] = abs(column[row])

@@ -12,9 +12,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_model, type_callable
 
-from pylqs.jit import inline
+from pylqs.jit import inline, intrinsic
 from pylqs.kernels.memory import Pointer
 
 WIDTH = 8

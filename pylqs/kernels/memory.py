@@ -10,9 +10,8 @@ from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
 
-from pylqs.jit import inline
+from pylqs.jit import inline, intrinsic
 
 Pointer = Any
 
