@@ -179,7 +179,7 @@ class Search:
         working[np.argmax(np.where(signs == 0, size, -1))] = True
         while self.run.tick():
             rows = np.flatnonzero(working)
-            count = np.count_nonzero(signs[rows]) + 1
+            count = int(np.count_nonzero(signs[rows])) + 1
             program = LargestSum(self.run, x[rows], y[rows], count, self.space.region)
             point = program.minimize(tilt=-(signs[rows] @ x[rows]))
             if point is None:
