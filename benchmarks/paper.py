@@ -1,6 +1,6 @@
 """Repeat the experiments of Bertsimas and Mazumder (2014) beside live MASS, and print Markdown tables.
 
-    python -m benchmarks.paper [--quick] [PART ...]
+    python -m benchmarks.paper [--quick] [--draws N] [--seconds S] [PART ...]
 
 Everything runs on one thread, and times and time limits are in CPU seconds, so other load matters little.
 HiGHS also stops at the same number of seconds on the wall clock.
@@ -11,7 +11,7 @@ import math
 import platform
 import time
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
@@ -43,7 +43,7 @@ class Effort:
     nox_runs: int
 
 
-FULL = Effort({"table1": 20, "table2": 10, "table3": 5, "default": 5}, 3.0, 20.0, 500)
+FULL = Effort({"table1": 10, "table2": 5, "table3": 3, "default": 5}, 3.0, 10.0, 100)
 QUICK = Effort(dict.fromkeys(FULL.draws, 1), 0.5, 1.0, 10)
 
 
@@ -234,7 +234,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("parts", nargs="*", metavar="PART", help=f"any of {', '.join(PARTS)}; all by default")
     parser.add_argument("--quick", action="store_true", help="one draw of each example, and short limits")
+    parser.add_argument("--draws", type=int, help="draws of each example; the paper has 20")
+    parser.add_argument("--seconds", type=float, help="the time limit of each mixed-integer solve")
     arguments = parser.parse_args()
+    effort = QUICK if arguments.quick else FULL
+    if arguments.draws:
+        effort = replace(effort, draws=dict.fromkeys(effort.draws, arguments.draws))
+    if arguments.seconds:
+        effort = replace(effort, example_seconds=arguments.seconds, real_seconds=arguments.seconds)
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(sorted(unknown))}")
     print(f"Python {platform.python_version()} on {platform.machine()}; {versions()}")
@@ -243,7 +250,7 @@ def main() -> None:
         fit(EXAMPLES["Ex-1"].problem(seed=999), solver, 0.5)
     fit(EXAMPLES["Ex-5"].problem(seed=999), "heuristic")
     for name in arguments.parts or PARTS:
-        PARTS[name](QUICK if arguments.quick else FULL)
+        PARTS[name](effort)
 
 
 if __name__ == "__main__":
