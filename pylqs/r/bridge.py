@@ -16,6 +16,7 @@ from pylqs.criteria import evaluate
 from pylqs.design import from_model_matrix
 from pylqs.options import Request, read_options
 from pylqs.problem import Floats, Ints
+from pylqs.r.interrupts import python_alone
 from pylqs.results.certificate import certificate_of
 from pylqs.results.identification import breakdown_point, undetermined
 from pylqs.results.inference import infer
@@ -62,12 +63,25 @@ def fit(protocol: int, *request: Any) -> dict[str, Any]:
     return reply
 
 
+def fit_shielded(*request: Any) -> dict[str, Any]:
+    """`fit`, for a reticulate whose own handling of Ctrl-C is unsafe."""
+    try:
+        with python_alone() as received:
+            reply = fit(*request)
+    except KeyboardInterrupt:
+        return {"interrupted": True}
+    return {"interrupted": True} if received and reply.get("status") != "interrupted" else reply
+
+
 def _answer(
     x: bytearray, y: bytearray, names: list[str], intercept: bool, options: dict[str, Any]
 ) -> dict[str, Any]:
     response = np.frombuffer(y)
     matrix = np.frombuffer(x).reshape(response.size, len(names))
     design = from_model_matrix(matrix, response, names, intercept=0 if intercept else None)
+    if not intercept and options.get("solver") == "progress":
+        # MASS adjusts only an intercept that it added itself, never the caller's column of ones.
+        options["adjust"] = False
     request = read_options(design, _decode(options, len(names)))
     return _describe(request, solve(request.problem, request.settings))
 
@@ -95,7 +109,9 @@ def _describe(request: Request, solution: Solution) -> dict[str, Any]:
     inference = infer(problem, resid, objective, coef, request.cutoff, request.flagging)
     refit = inference.refit
     with np.errstate(all="ignore"):
-        refit_resid = problem.y - refit.predict(problem.x)[0]
+        refit_resid = problem.y - (
+            refit.predict(problem.x)[0] if refit.free.any() else problem.x @ refit.coef
+        )
     resampled = request.settings.solver == "progress" and "best_subset" in details
     sampling = details if resampled else {}
     figures = (

@@ -4,6 +4,10 @@ refuse <- function(message, class = NULL) {
   stop(errorCondition(message, class = c(class, "pylqs_error")))
 }
 
+caution <- function(message, class = NULL) {
+  warning(warningCondition(message, class = c(class, "pylqs_warning")))
+}
+
 # Returns the levels of the factors.
 check_frame <- function(frame, terms) {
   if (attr(terms, "response") == 0L) {

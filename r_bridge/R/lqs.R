@@ -15,7 +15,6 @@ ltsreg <- function(...) call_with_method(sys.call(), "lts", parent.frame())
 # Rewriting the call, rather than passing `...` on, leaves a call in the fit that update() can run again.
 call_with_method <- function(call, method, caller) {
   call[[1L]] <- lqs
-  call <- match.call(function(...) NULL, call, envir = caller)
   call$method <- method
   eval(call, caller)
 }
@@ -48,7 +47,12 @@ lqs_formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S",
   check_finite(shift, "The offset", rownames(x))
   intercept <- attr(terms, "intercept") == 1L
   regressors <- if (intercept) x[, -1L, drop = FALSE] else x
-  fit <- lqs_default(regressors, if (is.null(shift)) y else y - shift, intercept, method, ...)
+  # An interrupt is held back until the fit that it carries has its formula.
+  fit <- tryCatch(
+    lqs_default(regressors, if (is.null(shift)) y else y - shift, intercept, method, ...),
+    pylqs_interrupt = function(signal) signal$result
+  )
+  if (is.null(fit)) interrupt(NULL)
 
   fit$call <- replayable(match.call())
   if (!is.null(shift)) {
@@ -66,6 +70,7 @@ lqs_formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S",
   fit$x <- if (x.ret) regressors
   fit$y <- if (y.ret) y
   if (model) fit$model <- frame
+  if (fit$certificate$status == "interrupted") interrupt(fit)
   fit
 }
 
@@ -100,7 +105,8 @@ lqs_default <- function(x, y, intercept = TRUE, method = c("lts", "lqs", "lms", 
     ),
     if (missing(control)) control else merge_control(control, lqs.control(...))
   )
-  options <- c(encode_options(options), encode_coefficient_options(start, constraints, bounds, colnames(design)))
+  options <- encode_options(forgive_counts(options, ncol(design)))
+  options <- c(options, encode_coefficient_options(start, constraints, bounds, colnames(design)))
   reply <- ask_solver(design, y, intercept, options)
 
   fit <- new_fit(reply, design, y, intercept, method)

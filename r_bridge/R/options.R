@@ -26,6 +26,18 @@ merge_control <- function(control, loose) {
   control
 }
 
+# MASS lets these pass, so scripts have them: quantile = 0.75 * n, for one.
+forgive_counts <- function(options, n_coefs) {
+  for (name in c("quantile", "nsamp", "psamp")) {
+    if (is.numeric(options[[name]]) && isTRUE(options[[name]] > 1)) options[[name]] <- floor(options[[name]])
+  }
+  if (is.numeric(options$psamp) && isTRUE(options$psamp < n_coefs)) {
+    caution(sprintf("'psamp' is raised to %d, the number of coefficients.", n_coefs))
+    options$psamp <- n_coefs
+  }
+  options
+}
+
 # MASS takes a whole saved .Random.seed, which is folded here into one number.
 whole_seed <- function(seed) {
   if (is.null(seed)) {

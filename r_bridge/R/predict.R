@@ -92,16 +92,22 @@ match_columns <- function(object, newdata) {
   matrix(as.double(x), nrow(x), ncol(x), dimnames = dimnames(x))
 }
 
-model.frame.pylqs <- function(formula, ...) {
-  if (is.null(formula[["terms"]])) {
-    refuse("This fit was made from a matrix, and has no model frame. Use model.matrix().")
+formula.pylqs <- function(x, ...) stats::formula(terms_of(x))
+
+terms_of <- function(fit) {
+  if (is.null(fit[["terms"]])) {
+    refuse("This fit was made from a matrix, and has no formula or model frame. Use model.matrix().")
   }
+  fit$terms
+}
+
+model.frame.pylqs <- function(formula, ...) {
   if (!is.null(formula[["model"]])) {
     return(formula[["model"]])
   }
   call <- formula$call
   call[[1L]] <- lqs
-  call$formula <- formula$terms
+  call$formula <- terms_of(formula)
   call$method <- "model.frame"
   eval(call, environment(formula$terms))
 }

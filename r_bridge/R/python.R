@@ -48,11 +48,14 @@ python_source <- function(description = utils::packageDescription("pylqs"), fold
 }
 
 connect <- function() {
-  module <- tryCatch(
-    reticulate::import("pylqs.r.bridge"),
+  # Old versions can crash if R takes an interrupt while Python runs: see pylqs/r/interrupts.py.
+  racy <- utils::packageVersion("reticulate") < "1.37"
+  shield <- if (racy) suspendInterrupts else identity
+  fit <- tryCatch(
+    shield(reticulate::import("pylqs.r.bridge")[[if (racy) "fit_shielded" else "fit"]]),
     error = function(failure) refuse(setup_advice(conditionMessage(failure)), "pylqs_no_python")
   )
-  bridge$fit <- module$fit
+  bridge$fit <- function(...) shield(fit(...))
 }
 
 setup_advice <- function(cause) {
@@ -82,9 +85,7 @@ ask_solver <- function(x, y, intercept, options) {
   if (is.null(bridge$fit)) connect()
   names <- as.list(enc2utf8(make.unique(bare(colnames(x)))))
   reply <- bridge$fit(protocol, as_bytes(t(x)), as_bytes(y), names, intercept, options)
-  for (message in reply$warnings) {
-    warning(warningCondition(message, class = "pylqs_warning"))
-  }
+  for (message in reply$warnings) caution(message)
   if (!is.null(reply$error)) refuse(reply$error)
   if (isTRUE(reply$interrupted)) interrupt(NULL)
   reply
@@ -100,6 +101,8 @@ interrupt <- function(result) {
     list(message = "The fit was interrupted.", call = NULL, result = result),
     class = c("pylqs_interrupt", "interrupt", "condition")
   ))
+  # rpy2 reports any jump to the top level with R's last error message.
+  try(stop("The fit was interrupted.", call. = FALSE), silent = TRUE)
   cat("\n", file = stderr())
   invokeRestart("abort")
 }

@@ -4,6 +4,8 @@ vcov.pylqs <- function(object, ...) vcov.pylqs_refit(object$reweighted)
 
 confint.pylqs <- function(object, parm, level = 0.95, ...) confint.pylqs_refit(object$reweighted, parm, level)
 
+sigma.pylqs <- function(object, ...) object$reweighted$sigma
+
 vcov.pylqs_refit <- function(object, ...) said_of_refit(tcrossprod(covariance_root(object)), object)
 
 confint.pylqs_refit <- function(object, parm, level = 0.95, ...) {

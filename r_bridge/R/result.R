@@ -73,17 +73,12 @@ new_fit <- function(reply, x, y, intercept, method) {
 report <- function(fit, reply) {
   if (reply$status == "interrupted") interrupt(fit)
   if (reply$status == "time_limit") {
-    warning(warningCondition(
-      paste(reply$text, "Give a larger 'time_limit' (Inf runs to the proof), or solver = \"heuristic\" to skip it."),
-      class = c("pylqs_not_certified", "pylqs_warning")
-    ))
+    advice <- "Give a larger 'time_limit' (Inf runs to the proof), or solver = \"heuristic\" to skip it."
+    caution(paste(reply$text, advice), "pylqs_not_certified")
   }
   if (length(reply$undetermined)) {
-    names <- names(fit$coefficients)[as_doubles(reply$undetermined) + 1]
-    warning(warningCondition(
-      sprintf("The rows that the fit keeps do not determine %s: other values fit them as well.", quoted(names)),
-      class = c("pylqs_undetermined", "pylqs_warning")
-    ))
+    free <- quoted(names(fit$coefficients)[as_doubles(reply$undetermined) + 1])
+    caution(sprintf("The kept rows do not determine %s: other values fit them as well.", free), "pylqs_undetermined")
   }
   fit
 }

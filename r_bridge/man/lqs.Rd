@@ -37,7 +37,7 @@ ltsreg(...)
   \code{NA}.}
 \item{intercept}{Whether to add an intercept to \code{x}.}
 \item{method}{What to minimise: see \sQuote{Methods}. \code{"model.frame"} returns the frame without fitting.}
-\item{quantile}{The count of rows that the criterion keeps, up to \eqn{n}; or a share strictly between 0 and 1,
+\item{quantile}{The count of rows that the criterion keeps, up to \eqn{n} and rounded down; or a share strictly between 0 and 1,
   which is rounded up. For \code{"lms"} and \code{"S"} it is ignored with a warning.}
 \item{control}{A list with any of \code{nsamp} (a count, \code{"best"}, \code{"exact"} or \code{"sample"}),
   \code{psamp} and \code{adjust}, which may also be given directly. They steer the sampling that supplies starting

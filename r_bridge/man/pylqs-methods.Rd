@@ -12,7 +12,7 @@
 \description{
 A fit from \code{\link{lqs}} holds two sets of coefficients. The \emph{raw} ones minimise the criterion; \code{coef},
 \code{fitted}, \code{residuals}, \code{abline} and plain \code{predict} use them. They have no usable standard errors,
-so \code{vcov}, \code{confint} and all intervals describe the \emph{refit}: least squares on the rows not flagged as
+so \code{vcov}, \code{confint}, \code{sigma} and all intervals describe the \emph{refit}: least squares on the rows not flagged as
 outliers, with its variance corrected for the trimming. None of these methods needs Python.
 }
 \usage{

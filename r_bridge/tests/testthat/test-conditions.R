@@ -40,6 +40,14 @@ test_that("Python's warnings become R warnings, every time", {
   expect_identical(fit$quantile, 25L)
 })
 
+test_that("a coefficient that the kept rows leave free is named", {
+  data <- data.frame(x = 1:12, rare = rep(0:1, c(10, 2)), y = c(1:10, 500, -500))
+  expect_warning(
+    lqs(y ~ x + rare, data, start = c(0, 1, 0), bounds = list(rare = c(-1, 1))), "'rare'",
+    class = "pylqs_undetermined"
+  )
+})
+
 test_that("an unfinished proof warns, and a skipped one does not", {
   expect_warning(fit <- lqs(mag ~ .^2, quakes, time_limit = 0.2), "time_limit", class = "pylqs_not_certified")
   expect_identical(fit$certificate$status, "time_limit")
@@ -62,6 +70,20 @@ test_that("an interrupt carries the best fit so far", {
   system(sprintf("(sleep 0.2; kill -INT %d)", Sys.getpid()), wait = FALSE)
   expect_s3_class(tryCatch(Sys.sleep(30), interrupt = identity), "interrupt")
   expect_identical(lqs(dist ~ speed, cars)$certificate$status, "optimal")
+})
+
+test_that("interrupts stop a loop of tiny fits, wherever they land", {
+  skip_on_os("windows")
+  stopped <- replicate(15, tryCatch(
+    {
+      system(sprintf("(sleep 0.15; kill -INT %d)", Sys.getpid()), wait = FALSE)
+      for (i in 1:3000) lqs(cars$speed, cars$dist)
+      FALSE
+    },
+    interrupt = function(signal) TRUE
+  ))
+  # A signal is lost if it comes inside system(), or in the instant when the handlers change places.
+  expect_gte(sum(stopped), 13)
 })
 
 test_that("a Python package from another release is refused", {

@@ -101,12 +101,13 @@ test_that("tibbles, lists, environments and any order of arguments give the same
   skip_if_not_installed("tibble")
   expected <- coef(lqs(dist ~ speed, cars))
   forward <- function(...) lqs(...)
+  forward_lts <- function(...) ltsreg(...)
   fits <- list(
     lqs(dist ~ speed, tibble::as_tibble(cars)), lqs(dist ~ speed, as.list(cars)), lqs(dist ~ speed, list2env(cars)),
     with(cars, lqs(dist ~ speed)), lqs(data = cars, formula = dist ~ speed), lqs(data = cars, dist ~ speed),
     do.call(lqs, list(dist ~ speed, cars)), forward(dist ~ speed, cars, subset = speed > 0),
     ltsreg(dist ~ speed, cars, subset = speed > 0), lapply(list(dist ~ speed), ltsreg, data = cars)[[1]],
-    lqs(tibble::as_tibble(cars)[1], cars$dist)
+    lqs(tibble::as_tibble(cars)[1], cars$dist), forward_lts(dist ~ speed, cars, subset = speed > 0)
   )
   for (fit in fits) expect_equal(coef(fit), expected)
 })
@@ -114,6 +115,7 @@ test_that("tibbles, lists, environments and any order of arguments give the same
 test_that("update refits formula, matrix and wrapper calls", {
   fit <- lmsreg(stack.loss ~ ., data = stackloss)
   smaller <- update(fit, . ~ . - Acid.Conc.)
+  expect_identical(formula(smaller), stack.loss ~ Air.Flow + Water.Temp)
   expect_identical(smaller$method, "lms")
   expect_equal(coef(smaller), coef(lqs(stack.loss ~ Air.Flow + Water.Temp, stackloss, method = "lms")))
   expect_identical(update(ltsreg(stack.x, stack.loss), quantile = 15)$quantile, 15L)
@@ -133,6 +135,10 @@ test_that("controls arrive directly, abbreviated or in a list", {
   expect_match(sing(ns = 30), "of size 4 out of 30$")
   expect_match(sing(control = list(psamp = NA, nsamp = 40, adjust = TRUE)), "of size 4 out of 40$")
   expect_match(sing(control = list(nsamp = 40), psamp = 6), "of size 6 out of 40$")
+  expect_warning(small <- sing(psamp = 2, nsamp = 10.7), "raised to 4")
+  expect_match(small, "of size 4 out of 10$")
+  expect_identical(lqs(stack.x, stack.loss, quantile = 0.75 * 21)$quantile, 15L)
+  expect_identical(lqs(stack.x, stack.loss, quantile = 0.75)$quantile, 16L)
 })
 
 test_that("constraints, bounds and l1_bound hold, however they are spelled", {
@@ -156,7 +162,7 @@ test_that("constraints, bounds and l1_bound hold, however they are spelled", {
   expect_equal(both[[2]] + both[[3]], 1)
   expect_gte(both[[1]], -30 - 1e-7)
   expect_lte(sum(abs(coef(fit(l1_bound = 0.6))[-1])), 0.6 + 1e-8)
-  expect_error(fit(constraints = c("Air.Flow >= 1", "Air.Flow <= 0")), "feasible", class = "pylqs_error")
+  expect_error(fit(constraints = c("Air.Flow >= 1", "Air.Flow <= 0")), "No coefficients meet", class = "pylqs_error")
 })
 
 test_that("odd column names stay text", {

@@ -32,6 +32,8 @@ test_that("the sampling solver reproduces MASS's exhaustive search", {
     expect_equal(ours[c("crit", "scale")], theirs[c("crit", "scale")], tolerance = 1e-4)
     expect_identical(ours$sing, theirs$sing)
   }
+  own_ones <- list(cbind(1, stack.x), stack.loss, intercept = FALSE, nsamp = "exact")
+  expect_equal(do.call(pylqs::lqs, c(own_ones, solver = "progress"))$crit, do.call(MASS::lqs, own_ones)$crit)
 })
 
 test_that("a fit starts rlm", {

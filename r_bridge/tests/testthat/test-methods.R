@@ -11,7 +11,7 @@ test_that("textbook flagging gives lm on the rows within the cutoff", {
   refit <- textbook$reweighted
   expect_equal(coef(refit), coef(twin))
   expect_equal(coef(summary(textbook)), coef(summary(twin)))
-  expect_equal(c(sigma(refit), df.residual(refit), nobs(refit)), c(sigma(twin), df.residual(twin), nobs(twin)))
+  expect_equal(c(sigma(textbook), df.residual(refit), nobs(refit)), c(sigma(twin), df.residual(twin), nobs(twin)))
   expect_equal(vcov(textbook), vcov(twin), ignore_attr = "of")
   expect_equal(confint(textbook, "x", 0.9), confint(twin, "x", 0.9), ignore_attr = "of")
   for (interval in c("none", "confidence", "prediction")) {
