@@ -118,7 +118,7 @@ def table(scenario: str, arguments: argparse.Namespace) -> Iterator[str]:
         n_rows, n_coefs = map(int, size.split("x"))
         # Larger samples cost more and are less in doubt.
         thinning = 1 if n_rows <= 50 else 2 if n_rows <= 200 else 4
-        count, peer_count = (-(-total // thinning) for total in (arguments.draws, arguments.peer_draws))
+        count, peer_count = -(-arguments.draws // thinning), -(-arguments.peer_draws // min(thinning, 2))
         draws = [draw(scenario, n_rows, n_coefs, arguments.seed, number) for number in range(count)]
         outcomes = peers(draws[:peer_count]) if peer_count else {}
         for data in draws:
@@ -136,7 +136,7 @@ def table(scenario: str, arguments: argparse.Namespace) -> Iterator[str]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--draws", type=int, default=600, help="for n <= 50; half to n = 200, then a quarter")
-    parser.add_argument("--peer-draws", type=int, default=100, help="scaled likewise; 0 leaves out R")
+    parser.add_argument("--peer-draws", type=int, default=100, help="half past n = 50; 0 leaves out R")
     parser.add_argument("--sizes", default=SIZES, help="n x p, with the intercept counted in p")
     parser.add_argument("--scenarios", nargs="+", default=TARGETS, choices=list(SCENARIOS))
     parser.add_argument("--solver", default="heuristic", help="auto proves every fit, at far greater cost")

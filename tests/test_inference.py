@@ -34,6 +34,7 @@ def sample(n_rows, n_slopes, seed=0):
 @pytest.mark.parametrize("method", METHODS)
 def test_known_outliers(method):
     assert flagged(pylqs.lqs("Y ~ .", load("hbk"), method=method)) == list(range(1, 11))
+    assert flagged(pylqs.lqs("Y ~ . - 1", load("hbk"), method=method)) == list(range(1, 11))
     assert flagged(pylqs.lqs("y ~ .", load("wood"), method=method)) == [4, 6, 8, 19]
     stars = set(flagged(pylqs.lqs("log.light ~ log.Te", load("starsCYG"), method=method)))
     assert flagged(pylqs.lqs("stack.loss ~ .", load("stackloss"), method=method)) == [1, 3, 4, 21]

@@ -100,6 +100,11 @@ def test_unfinished_proof_warns_once_at_the_callers_line_with_its_obstacle():
     assert obstacle in " ".join(str(fit.summary()).split())
 
 
+def test_a_printed_bound_is_rounded_down():
+    fit = stated("y ~ 1", {"y": [0, 4 / 3, 4]}, [2 / 3], status="optimal", lower_bound=None)
+    assert "below 0.6666666." in str(fit.certificate)
+
+
 def test_interrupt_carries_the_fit():
     with pytest.raises(KeyboardInterrupt, match="interrupted") as caught:
         stated("y ~ 1", {"y": [0, 1, 4.0]}, [0.0], status="interrupted", lower_bound=0.25)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import itertools
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -16,8 +18,9 @@ if TYPE_CHECKING:
 # From Okabe and Ito's palette, which stays distinct under colour blindness.
 BLUE, RED, GREY = "#0072B2", "#D55E00", "#555555"
 _MOST_POINTS = 20_000
-_MOST_LABELS = 15
+_MOST_LABELS = 20
 _LONGEST_LABEL = 24
+_ANGLES = np.radians([0, 180, 45, 135, -45, -135, 90, -90, 20, -20, -70, -110]).tolist()
 
 
 def panels(n_rows: int, n_columns: int) -> tuple[Any, list[Axes]]:
@@ -84,27 +87,30 @@ def scatter(ax: Axes, across: Floats, up: Floats, flagged: Bools) -> tuple[Float
 
 
 def name_rows(ax: Axes, across: Floats, up: Floats, index: pd.Index, priority: Floats) -> None:
-    """Label the rows of highest positive `priority`, leaving out a label that would cover another."""
+    """Label the rows of highest positive `priority`, each at the nearest place that covers nothing."""
+    count = np.count_nonzero(priority > 0)
+    if count > 8 * _MOST_LABELS:  # A few labels among so many rows would seem to single them out.
+        return
     (left, right), (bottom, top) = ax.get_xlim(), ax.get_ylim()
-    taken: list[tuple[float, float, float]] = []
-    for row in np.argsort(-priority, kind="stable")[: min(np.count_nonzero(priority > 0), 4 * _MOST_LABELS)]:
+    rows = np.argsort(-priority, kind="stable")[:count]
+    xs, ys = (across[rows] - left) / (right - left), (up[rows] - bottom) / (top - bottom)
+    # Boxes, as a centre and a half-width in shares of the axes.
+    taken = [(x, y, 0.006) for x, y in zip(xs, ys, strict=True)]
+    for row, x, y in zip(rows[:_MOST_LABELS], xs, ys, strict=False):
         text = str(index[row : row + 1].tolist()[0])[:_LONGEST_LABEL]
-        x, y = (across[row] - left) / (right - left), (up[row] - bottom) / (top - bottom)
-        width = 0.016 * len(text) + 0.004
-        for side in (1, -1):
-            start = x + 0.012 if side == 1 else x - 0.012 - width
-            clash = any(
-                abs(y - height) < 0.035 and start < end and begin < start + width
-                for begin, end, height in taken
-            )
-            if not clash and 0 <= start <= 1 - width and len(taken) < _MOST_LABELS:
-                taken.append((start, start + width, y))
+        half = 0.008 * len(text) + 0.002
+        for reach, angle in itertools.product((0.012, 0.04, 0.07, 0.1, 0.14), _ANGLES):
+            u, v = x + (reach + half) * math.cos(angle), y + (1.3 * reach + 0.02) * math.sin(angle)
+            inside = half < u < 1 - half and 0.02 < v < 0.98
+            if inside and all(abs(u - a) > half + size or abs(v - b) > 0.034 for a, b, size in taken):
+                taken.append((u, v, half))
+                line = (
+                    {"arrowstyle": "-", "linewidth": 0.4, "color": GREY, "shrinkA": 0}
+                    if reach > 0.02
+                    else None
+                )
+                style: dict[str, Any] = {"fontsize": 8, "ha": "center", "va": "center", "arrowprops": line}
                 ax.annotate(
-                    literal(text),
-                    (across[row], up[row]),
-                    (4 * side, 1),
-                    textcoords="offset points",
-                    fontsize=8,
-                    ha="left" if side == 1 else "right",
+                    literal(text), (across[row], up[row]), (u, v), textcoords="axes fraction", **style
                 )
                 break

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from decimal import ROUND_FLOOR, Context
 from typing import TYPE_CHECKING
 
 from pylqs.problem import Floats
@@ -74,13 +75,13 @@ class Certificate:
             if self.upper_bound == 0:
                 return "Proved optimal: the fit is exact, with objective 0."
             opening = "Proved optimal in a box" if self.scope == "box" else "Proved globally optimal"
-            return f"{opening}: no coefficients give an objective below {self.lower_bound:.7g}."
+            return f"{opening}: no coefficients give an objective below {rounded_down(self.lower_bound)}."
         opening = "Not proved optimal, because the search was interrupted"
         if self.status == "time_limit":
             opening = "Not proved optimal"
         return (
             f"{opening}: after {self.seconds:.3g} s the best objective is {self.upper_bound:.7g} and the "
-            f"lower bound is {self.lower_bound:.7g}, a gap of {percent(self.gap)}."
+            f"lower bound is {rounded_down(self.lower_bound)}, a gap of {percent(self.gap)}."
         )
 
 
@@ -100,4 +101,9 @@ def certificate_of(solution: Solution) -> Certificate:
 
 
 def percent(share: float) -> str:
-    return f"{100 * share:.3g}%"
+    return "<0.0001%" if 0 < share <= 1e-6 else f"{100 * share:.3g}%"
+
+
+def rounded_down(bound: float) -> str:
+    """`bound` to seven digits. Rounding to the nearest could print a claim that is not proved."""
+    return f"{float(Context(prec=7, rounding=ROUND_FLOOR).create_decimal(repr(float(bound)))):.7g}"

@@ -30,7 +30,8 @@ ALLOWANCE = 3.0
 REMOTE = 3.0  # A group this remote in the regressors prompts a second look,
 SUSPECT = 2.5  # in which the rows this remote are held out,
 SUSPECT_ALLOWANCE = 1.5  # get this allowance,
-REJECTION = 0.6  # and stay out if their median residual passes this share of the threshold for one row.
+REJECTION = 0.6  # and stay out if their median residual passes this share of the threshold for one row,
+TILT = 0.38  # and either the whole threshold or this many times the root of the degrees of freedom.
 
 _LEAST_GROUP = 3
 _MOST_STEPS = 10
@@ -60,7 +61,9 @@ def standardise(problem: Problem, resid: Floats, kept: Bools, cutoff: float) -> 
     for _ in range(_MOST_STEPS):
         scores = _scores(bulk, allowance, search)
         rows = np.abs(scores) <= search
-        if np.count_nonzero(rows != bulk.rows) <= n_rows // 10_000 or np.count_nonzero(rows) < least:
+        if np.count_nonzero(rows) < least:  # Of a few tied rows, each can seem to contradict the rest.
+            return scores * (search * (1 - 1e-9) / np.partition(np.abs(scores), least - 1)[least - 1])
+        if np.count_nonzero(rows != bulk.rows) <= n_rows // 10_000:
             break
         bulk = subsets.fit(rows)
     return scores
@@ -115,7 +118,10 @@ def _without_remote_group(
         other = subsets.fit(rows)
     # With the full allowance here, so that a far group which agrees with the rest is not thrown away.
     typical = np.median(np.abs(other.predicted()[rejected]))
-    if other.size < least or typical <= REJECTION * row_threshold(other.df, cutoff):
+    # A group that tilts the fit by some amount shows as a residual that grows with the root of the sample.
+    # So only a small sample needs a threshold below the usual one.
+    usual = row_threshold(other.df, cutoff)
+    if other.size < least or typical <= min(usual, max(REJECTION * usual, TILT * other.df**0.5)):
         return bulk, ALLOWANCE
     return other, np.where(near, ALLOWANCE, SUSPECT_ALLOWANCE)
 

@@ -131,7 +131,6 @@ def _bounds(record: Record, ax: Axes) -> None:
         **style,
     )
     ax.fill_between(seconds, lower, upper, step="post", color=GREY, alpha=0.1, linewidth=0)
-    ax.set_xlim(0, 1.04 * seconds[-1] or 1.0)
     ax.locator_params(axis="x", nbins=5)
     ax.set_xlabel("seconds")
     ax.set_ylabel("objective")

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
-from pylqs.results.certificate import certificate_of, percent
+from pylqs.results.certificate import certificate_of, percent, rounded_down
 from pylqs.results.display import Summary, Table
 from pylqs.results.identification import breakdown_point
 from pylqs.results.notices import undetermined_message
@@ -57,7 +57,7 @@ def _facts(record: Record) -> Table:
     ]
     right = [
         ["Objective:", f"{solution.objective:.7g}"],
-        ["Lower bound:", f"{solution.lower_bound:.7g}"],
+        ["Lower bound:", rounded_down(solution.lower_bound)],
         ["Gap:", percent(solution.gap)],
         [
             "Status:",
