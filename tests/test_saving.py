@@ -186,6 +186,38 @@ def test_a_frontier_from_another_release_is_not_trusted(unfinished):
     assert loaded._record.solution.frontier is None and loaded.certificate == unfinished.certificate
 
 
+STORED = sorted((DATA / "saved").glob("*.lqs"))
+
+
+def test_every_version_of_the_format_has_a_stored_file():
+    assert {path.stem.partition("-")[0] for path in STORED} == {f"v{k + 1}" for k in range(saving.VERSION)}
+
+
+@pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
+def test_stored_files_open(path):
+    fit, expected = pylqs.load(path), json.loads(path.with_suffix(".json").read_text())
+    assert fit.params.to_dict() == expected["params"] and fit.objective == expected["objective"]
+    assert (fit.certificate.status, fit.certificate.lower_bound) == (
+        expected["status"],
+        expected["lower_bound"],
+    )
+    assert [str(label) for label in fit.resid.index[[0, -1]]] == expected["labels"]
+    np.testing.assert_allclose(
+        fit.predict(pd.DataFrame(expected["new"])), expected["predictions"], rtol=1e-12
+    )
+    assert next(iter(expected["params"])) in str(fit.summary())
+
+
+def test_a_stored_unfinished_proof_can_be_finished(monkeypatch):
+    monkeypatch.setattr(saving, "__version__", "a later release")
+    proved = pylqs.load(DATA / "saved" / "v1-constrained.lqs").certify(time_limit=math.inf)
+    options = {"constraints": "Air.Flow = Water.Temp", "bounds": {"Acid.Conc.": (0.1, None)}, "l1_bound": 3}
+    assert proved.certificate.status == "optimal"
+    assert proved.objective == pytest.approx(
+        pylqs.lqs("stack.loss ~ .", load("stackloss"), **options).objective
+    )
+
+
 def test_a_failed_save_keeps_the_old_file(fit, tmp_path, monkeypatch):
     path = tmp_path / "fit.lqs"
     path.write_bytes(b"old")
