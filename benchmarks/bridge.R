@@ -12,32 +12,41 @@ data <- data.frame(x, y)
 
 python <- reticulate::py_run_string("
 import numpy as np
+import pandas as pd
 import pylqs
 
-def loop(x, y, fits, flags):
+def loop(x, y, fits, formula, flags):
     x, y = np.frombuffer(x), np.frombuffer(y)
+    arguments = ('y ~ x', pd.DataFrame({'x': x, 'y': y})) if formula else (x, y)
     for _ in range(fits):
-        fit = pylqs.lqs(x, y)
+        fit = pylqs.lqs(*arguments)
         if flags:
             fit.outliers
 ")
-in_python <- function(flags) function() python$loop(writeBin(x, raw()), writeBin(y, raw()), fits, flags)
+in_python <- function(formula, flags) {
+  function() python$loop(writeBin(x, raw()), writeBin(y, raw()), fits, formula, flags)
+}
 in_r <- function(fit) function() for (i in seq_len(fits)) fit()
 
-loops <- list(
-  "Python, `lqs(x, y)`" = in_python(FALSE),
-  "Python, `lqs(x, y).outliers`" = in_python(TRUE),
-  "R, `lqs(x, y)`" = in_r(function() lqs(x, y, method = "lqs")),
-  "R, `lqs(y ~ x, data)`" = in_r(function() lqs(y ~ x, data, method = "lqs")),
-  "R, `MASS::lqs(x, y)`" = in_r(function() MASS::lqs(x, y, method = "lqs")),
-  "R, `MASS::lqs(y ~ x, data)`" = in_r(function() MASS::lqs(y ~ x, data, method = "lqs"))
+# Each pair is the matrix interface and then the formula interface.
+loops <- c(
+  in_python(FALSE, FALSE), in_python(TRUE, FALSE),
+  in_python(FALSE, TRUE), in_python(TRUE, TRUE),
+  in_r(function() lqs(x, y, method = "lqs")), in_r(function() lqs(y ~ x, data, method = "lqs")),
+  in_r(function() MASS::lqs(x, y, method = "lqs")), in_r(function() MASS::lqs(y ~ x, data, method = "lqs"))
 )
 stopifnot(lqs(x, y, method = "lqs")$certificate$status == "optimal")
 for (loop in loops) loop()
 seconds <- replicate(rounds, vapply(loops, function(loop) system.time(loop())[["elapsed"]], 0))
-ms <- 1000 * apply(seconds, 1, median) / fits
+ms <- matrix(1000 * apply(seconds, 1, median) / fits, ncol = 2, byrow = TRUE)
 
-cat("| Call | ms per fit | Added to the Python fit, ms | Ratio to MASS |\n|---|---:|---:|---:|\n")
-added <- replace(sprintf("%.2f", ms - ms[[1]]), c(1, 5, 6), "")
-cat(sprintf("| %s | %.2f | %s | %.1f |\n", names(ms), ms, added, ms / ms[c(5, 5, 5, 6, 5, 6)]), sep = "")
-cat(sprintf("\n%s, reticulate %s; median of %d rounds of %d fits.\n", R.version.string, packageVersion("reticulate"), rounds, fits))
+table <- rbind(
+  "Python, ms" = ms[1, ], "Python with flags and refit, ms" = ms[2, ], "R, ms" = ms[3, ], "MASS, ms" = ms[4, ],
+  "R less Python, ms" = ms[3, ] - ms[1, ], "R less Python with flags and refit, ms" = ms[3, ] - ms[2, ],
+  "R over MASS" = ms[3, ] / ms[4, ]
+)
+cat("| One fit | Matrix | Formula |\n|---|---:|---:|\n")
+cat(sprintf("| %s | %.2f | %.2f |\n", rownames(table), table[, 1], table[, 2]), sep = "")
+cat(sprintf(
+  "\n%s, reticulate %s; median of %d rounds of %d fits.\n", R.version.string, packageVersion("reticulate"), rounds, fits
+))

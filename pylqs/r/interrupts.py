@@ -1,8 +1,8 @@
 """Ctrl-C under reticulate before 1.37.
 
-Those versions tell both R and Python about an interrupt, and Python's handler then runs R code to ask who saw it
-first. Now and then R takes the interrupt inside that code and jumps out through Python's frames, which gives an
-unknown error or crashes R. So for the length of a fit the signal goes to Python alone.
+Those versions tell both R and Python about an interrupt, and Python's handler then runs R code to ask who
+saw it first. Now and then R takes the interrupt inside that code and jumps out through Python's frames, which
+gives an unknown error or crashes R. So for the length of a fit the signal goes to Python alone.
 """
 
 import ctypes
@@ -15,7 +15,7 @@ from typing import Any
 
 @cache
 def _native_handlers() -> tuple[Any, Any]:
-    """Functions to get and set the C-level handler, which the `signal` module overwrites and cannot restore."""
+    """The getter and setter of the C-level handler, which `signal.signal` overwrites and cannot restore."""
     pointer, number = ctypes.c_void_p, ctypes.c_int
     return (
         ctypes.PYFUNCTYPE(pointer, number)(("PyOS_getsig", ctypes.pythonapi)),

@@ -162,7 +162,7 @@ test_that("constraints, bounds and l1_bound hold, however they are spelled", {
   expect_equal(both[[2]] + both[[3]], 1)
   expect_gte(both[[1]], -30 - 1e-7)
   expect_lte(sum(abs(coef(fit(l1_bound = 0.6))[-1])), 0.6 + 1e-8)
-  expect_error(fit(constraints = c("Air.Flow >= 1", "Air.Flow <= 0")), "No coefficients meet", class = "pylqs_error")
+  expect_error(fit(constraints = c("Air.Flow >= 1", "Air.Flow <= 0")), "infeasible", class = "pylqs_error")
 })
 
 test_that("odd column names stay text", {
