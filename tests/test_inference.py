@@ -38,7 +38,7 @@ def test_known_outliers(method):
     assert flagged(pylqs.lqs("y ~ .", load("wood"), method=method)) == [4, 6, 8, 19]
     stars = set(flagged(pylqs.lqs("log.light ~ log.Te", load("starsCYG"), method=method)))
     assert flagged(pylqs.lqs("stack.loss ~ .", load("stackloss"), method=method)) == [1, 3, 4, 21]
-    assert {11, 20, 30, 34} <= stars <= {7, 9, 11, 20, 30, 34}
+    assert stars == {7, 9, 11, 20, 30, 34}
 
 
 def test_subset_fits_agree_with_statsmodels():
@@ -100,7 +100,7 @@ def test_a_tight_remote_cluster_is_flagged_even_when_the_raw_fit_runs_through_it
     x[:20], y[:20] = 0.1 * x[:20] + [10, 0], 0.1 * y[:20]
     fit = pylqs.ltsreg(x, y)
     assert np.abs(fit.resid[:20]).max() < 1
-    assert fit.outliers[:20].all()
+    assert fit.outliers[:20].all() and "keeps 20 of the flagged rows" in str(fit.summary())
     np.testing.assert_array_equal(fit.outliers[20:], pylqs.ltsreg(x[20:], y[20:]).outliers)
     np.testing.assert_allclose(fit.reweighted.params, 1, atol=0.3)
 

@@ -6,7 +6,7 @@ from scipy.special import stdtr
 
 from pylqs.results.certificate import certificate_of, percent, rounded_down
 from pylqs.results.display import Summary, Table
-from pylqs.results.identification import breakdown_point
+from pylqs.results.identification import breakdown_point, kept_rows
 from pylqs.results.notices import undetermined_message
 from pylqs.results.record import METHOD_NAMES, Record
 
@@ -126,6 +126,9 @@ def _notes(record: Record) -> list[str]:
     ]
     if len(design.dropped):
         notes.insert(1, f"Rows dropped for missing values: {_labels(design.dropped)}.")
+    kept = kept_rows(record.problem, record.resid, record.solution.objective)
+    if (count := np.count_nonzero(kept & inference.outliers)) > 2:
+        notes.append(f"The raw fit keeps {count} of the flagged rows, and may have been drawn to them.")
     if record.problem.constraints is not None:
         outcome = "though it happens to meet them" if inference.feasible else "and it breaks them"
         notes.append(f"The constraints are not imposed on the refit, {outcome}.")
