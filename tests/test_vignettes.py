@@ -24,7 +24,7 @@ def test_vignette(page):
         assert (picture is not None) == bool(source["file"] and (render.FOLDER / source["file"]).exists())
         if "# varies" not in source["code"]:
             (words, numbers), (shown_words, shown_numbers) = map(words_and_numbers, (output, shown))
-            assert words == shown_words, "run python vignettes/render.py"
+            assert words == shown_words, "run python -m vignettes.render"
             assert numbers == pytest.approx(shown_numbers, rel=2e-3, abs=2e-3), (
-                "run python vignettes/render.py"
+                "run python -m vignettes.render"
             )

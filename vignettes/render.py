@@ -1,4 +1,4 @@
-"""Run the vignettes and write their output and figures into them: ``python vignettes/render.py [FILE ...]``.
+"""Run the vignettes and write their output and figures into them: ``python -m vignettes.render [FILE ...]``.
 
 A ``python`` block's output goes in the ``text`` block after it, and its figure in the image after that.
 """
