@@ -3,7 +3,7 @@
     python -m benchmarks.paper [--quick] [--draws N] [--seconds S] [PART ...]
 
 Everything runs on one thread, and times and time limits are in CPU seconds, so other load matters little.
-HiGHS also stops at the same number of seconds on the wall clock.
+In Tables 2 and 3, HiGHS also stops at that many seconds on the wall clock.
 """
 
 import argparse
@@ -32,6 +32,9 @@ from pylqs.solve import solve
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
 
+# Our own solvers find their fit early, and would spend any further time on a proof that is not compared.
+OUR_SECONDS = 2.0
+
 
 @dataclass(frozen=True)
 class Effort:
@@ -43,7 +46,7 @@ class Effort:
     nox_runs: int
 
 
-FULL = Effort({"table1": 10, "table2": 5, "table3": 3, "default": 5}, 3.0, 10.0, 100)
+FULL = Effort({"table1": 10, "table2": 5, "table3": 3, "default": 5}, 3.0, 10.0, 500)
 QUICK = Effort(dict.fromkeys(FULL.draws, 1), 0.5, 1.0, 10)
 
 
@@ -58,7 +61,7 @@ def fit(
 @cache
 def fit_example(name: str, seed: int, solver: str, init: str | None = None) -> Solution:
     problem = EXAMPLES[name].problem(seed)
-    return fit(problem, solver, None) if init is None else fit(problem, solver, init=init)
+    return fit(problem, solver, OUR_SECONDS) if init is None else fit(problem, solver, init=init)
 
 
 @cache
@@ -164,7 +167,7 @@ def real(effort: Effort) -> None:
         "(2.11), warm": ("gurobi", {}),
         "(2.11), cold, box 3": ("gurobi", {"warm_start": False, "box": 3}),
         "Gurobi, big-M": ("gurobi", {"formulation": "big_m"}),
-        "HiGHS": ("highs", {}),
+        "HiGHS": ("highs", {"time_limit": math.inf}),  # Its own limit would be on the wall clock.
     }
     if not gurobi_takes("Ex-1"):
         programs = {"HiGHS": programs["HiGHS"]}
