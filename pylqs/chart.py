@@ -4,11 +4,11 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pylqs.kernels.accurate import LARGEST, transform
+from pylqs.kernels.accurate import LARGEST, locate, transform
 from pylqs.kernels.axes import choose_axes
 from pylqs.kernels.lanes import WIDTH
 from pylqs.kernels.table import EXTRAS, NOISE, Table
-from pylqs.problem import EPS, Floats, Ints, Problem
+from pylqs.problem import Floats, Ints, Problem
 from pylqs.space import Space
 
 _SAMPLE_ROWS = 768
@@ -39,12 +39,12 @@ class Chart:
         self.n_rows = len(order)
         self.columns = _columns(len(frame), self.n_rows)
         chunk = WIDTH * (1 + int(_CHUNK_WORK / frame.size) // WIDTH)
-        self._has_scaled_rows = False
+        self.has_scaled_rows = False
         for start in range(0, self.n_rows, chunk):
             if start and not has_time():
                 raise OutOfTime
             rows = order[start : start + chunk]
-            self._has_scaled_rows |= transform(problem.x, problem.y, rows, frame, unit, self.columns, start)
+            self.has_scaled_rows |= transform(problem.x, problem.y, rows, frame, unit, self.columns, start)
         self._hard, self._n_listed = np.empty((0, len(frame))), 0
 
     def table(self, n_rows: int | None = None) -> Table:
@@ -64,14 +64,13 @@ class Chart:
         return Table(self.columns, n_rows or self.n_rows, self._hard)
 
     def coef(self, point: Floats) -> Floats:
-        coef = point @ self.frame
-        # What is left of a cancellation is zero: a slope of an exact fit, say, or a coefficient at a bound.
-        coef[np.abs(coef) < np.abs(point) @ np.abs(self.frame) * (8 * EPS)] = 0.0
+        coef = np.empty(self.frame.shape[1])
+        locate(self.frame, point, coef)
         return self.space.tidy(coef)
 
     def exclude_scaled_rows(self) -> None:
         """Put the rows that had to be scaled down far outside every fit, as scaling makes them look fittable."""
-        if self._has_scaled_rows:
+        if self.has_scaled_rows:
             forms = self.columns[: len(self.frame)]
             is_scaled = np.maximum(forms.max(axis=0), -forms.min(axis=0)) > LARGEST * 2.0**-40
             forms[:, is_scaled] = 0.0
@@ -113,9 +112,8 @@ def choose_frame(
             constant = -1
     frame = np.empty((n_axes + 1, problem.n_coefs))
     frame[0], frame[1:] = centre, space.basis
-    sweeps = 0 if inliers is None or n_axes > 30 else min(n_axes, 4)
-    choose_axes(x, frame[1:], constant, marked, sweeps)
-    frame[1:] *= unit
+    sweeps = 0 if inliers is None or n_axes > 30 else min(2 * n_axes - 2, 10)
+    choose_axes(x, frame[1:], constant, marked, sweeps, unit)
     if n_axes < problem.n_coefs:
         frame[1:] = frame[1:, space.free] @ space.basis
     return frame

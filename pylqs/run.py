@@ -21,6 +21,8 @@ from pylqs.solution import Scope, Solution, Status, relative_gap
 
 DEFAULT_SECONDS = 10.0
 QUIET_SECONDS = 2.0
+# A smaller gain is rounding, and taking it would let the order of the search show in the coefficients.
+_NOTICEABLE = 1e-12
 
 
 def _clock() -> float:
@@ -97,11 +99,13 @@ class Run:
     def offer(self, coef: Floats) -> bool:
         """Keep `coef` if it meets the constraints and improves on the best fit; say whether it did."""
         constraints = self.problem.constraints
-        if not np.isfinite(coef).all() or (constraints is not None and not constraints.hold_at(coef)):
+        if not all(map(math.isfinite, coef.tolist())) or (
+            constraints is not None and not constraints.hold_at(coef)
+        ):
             return False
         coef = np.array(coef, dtype=np.float64)
         resid, width = measure(self.problem, coef)
-        if self.coef is not None and not width < self.width:
+        if self.coef is not None and not width < self.width * (1 - _NOTICEABLE):
             return False
         objective = objective_of(self.problem, width, resid)
         self.coef, self.resid, self.width, self.objective = coef, resid, width, objective
@@ -124,14 +128,14 @@ class Run:
         return relative_gap(self.lower_bound, self.objective) <= self.settings.gap
 
     def solution(self, otherwise: Status) -> Solution:
-        """The outcome, with the status `otherwise` unless the bounds have met."""
+        """The outcome, with the status `otherwise` unless the bounds have met. An interrupt always shows."""
         assert self.coef is not None
         self._record()
         return Solution(
             coef=self.coef,
             objective=self.objective,
             lower_bound=min(self.lower_bound, self.objective),
-            status="optimal" if self.is_optimal else otherwise,
+            status="optimal" if self.is_optimal and otherwise != "interrupted" else otherwise,
             scope=self.scope,
             solver=self.solver,
             nodes=self.nodes,

@@ -1,7 +1,9 @@
 """From a problem to a solution: the table of solvers, and what each can do."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache
 from importlib import import_module
 
 from pylqs.problem import Problem
@@ -52,7 +54,7 @@ def solve(problem: Problem, settings: Settings, earlier: Solution | None = None)
             run.offer(settings.start)
         if problem.constraints is not None:
             run.offer(Space(problem).anchor)
-        getattr(import_module(f"pylqs.{solver.module}"), solver.function)(run)
+        _load(solver)(run)
     except KeyboardInterrupt:
         if run.coef is None:
             raise
@@ -65,6 +67,12 @@ def solve(problem: Problem, settings: Settings, earlier: Solution | None = None)
             "Rescale the response, or lower `quantile` if it takes in huge values."
         )
     return run.solution(otherwise)
+
+
+@cache
+def _load(solver: _Solver) -> Callable[[Run], None]:
+    function: Callable[[Run], None] = getattr(import_module(f"pylqs.{solver.module}"), solver.function)
+    return function
 
 
 def _checked(problem: Problem, settings: Settings) -> _Solver:

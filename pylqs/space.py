@@ -28,7 +28,7 @@ class Space:
     def __init__(self, problem: Problem) -> None:
         n_coefs = problem.n_coefs
         self.constraints = problem.constraints
-        self.basis = np.identity(n_coefs)
+        self.basis = np.eye(n_coefs)
         self.origin = self.anchor = np.zeros(n_coefs)
         self.free = list(range(n_coefs))
         self.a, self.b = self.basis[:0], self.origin[:0]

@@ -8,6 +8,8 @@ import subprocess
 
 import pytest
 
+pytest.register_assert_rewrite("solving")
+
 
 @functools.cache
 def _has_r():

@@ -168,7 +168,7 @@ def test_the_smallest_models(fit, method):
 
 
 def test_constraints_that_cannot_be_met_together(fit):
-    with pytest.raises(ValueError, match="coefficients meet"):
+    with pytest.raises(ValueError, match="infeasible"):
         fit({"x": X, "z": Z, "y": Y}, constraints=["x + z >= 1", "x <= 0"], bounds={"z": (None, 0)})
 
 

@@ -14,7 +14,7 @@ from typing import NamedTuple
 from pylqs.jit import inner
 from pylqs.kernels.lanes import WIDTH, inner_product, load, muladd, padded, size, spread, store, total
 from pylqs.kernels.least_squares import nearest_feasible
-from pylqs.kernels.memory import Pointer, at, clear, dot, floats, release
+from pylqs.kernels.memory import Pointer, at, clear, dot, floats, ints, release
 from pylqs.kernels.table import Rows, residuals
 from pylqs.problem import EPS
 
@@ -25,7 +25,8 @@ class Box(NamedTuple):
     """`mid` and `half` have a value for each term, the rest for each row.
 
     `slop` bounds the rounding error of a row's form anywhere in the box, and is part of `radius`. `room` has
-    `ROOM` padded columns for the criterion's use, and `memo[0]` lasts from one box to the next.
+    `ROOM` padded columns for the criterion's use. `memo` has one value that lasts from box to box, and then
+    room for `MEMO` more for each term.
     """
 
     mid: Pointer
@@ -37,7 +38,7 @@ class Box(NamedTuple):
     memo: Pointer
 
 
-ROOM = 7
+ROOM, MEMO = 7, 4
 
 
 @inner
@@ -46,21 +47,30 @@ def quadratic_exceeds(rows: Rows, box: Box, constant: float, factor: float, w_ha
 
     `w_half` is the half-width of w on the right-hand side; the caller passes 0 to hold w at its top.
     """
-    count, terms = rows.n_rows, rows.n_terms
-    stride = padded(count)
-    curvature, touch, slope, shift = (
-        box.room,
-        at(box.room, stride),
-        at(box.room, 2 * stride),
-        at(box.room, 3 * stride),
-    )
-    gradient, corner, place = at(box.memo, 1), at(box.memo, 1 + terms), at(box.memo, 1 + 2 * terms)
+    line = at(box.memo, 1 + 3 * rows.n_terms)
     w_mid = box.mid[0] + box.half[0] - w_half
     # The chord of w**2 lies above it.
     level = constant - factor * (w_mid * w_mid + w_half * w_half)
-    tilt = -2 * factor * w_mid if w_half else 0.0
+    level -= (rows.n_rows + 32) * EPS * (abs(constant) + 4 * abs(factor) * w_mid * w_mid)
+    for uses_walls in range(1 + (rows.n_hard > 0)):
+        clear(line, rows.n_terms)
+        line[0] = -2 * factor * w_mid if w_half else 0.0
+        if uses_walls:
+            level = _subtract_walls(rows, box, level, line)
+        if _is_positive(rows, box, level, line):
+            return True
+    return False
+
+
+@inner
+def _is_positive(rows: Rows, box: Box, level: float, line: Pointer) -> bool:
+    """Whether sum_i room[i] * form_i**2 + level + line @ (point - mid) > 0 throughout the box."""
+    count, terms, stride = rows.n_rows, rows.n_terms, padded(rows.n_rows)
+    curvature, touch = box.room, at(box.room, stride)
+    slope, shift = at(box.room, 2 * stride), at(box.room, 3 * stride)
+    gradient, corner, place = at(box.memo, 1), at(box.memo, 1 + terms), at(box.memo, 1 + 2 * terms)
     clear(place, terms)
-    for turn in range(_TANGENTS):
+    for turn in range(_TANGENTS if level > -math.inf else 0):
         plane, value, errors, mass = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
         for row in range(0, count, WIDTH):
             centre = load(box.centre, row)
@@ -72,20 +82,15 @@ def quadratic_exceeds(rows: Rows, box: Box, constant: float, factor: float, w_ha
             value = muladd(half_slope, where, value)
             errors = muladd(size(half_slope), load(box.slop, row), errors)
             mass = muladd(size(half_slope), size(centre) + load(box.radius, row), mass)
-        here = total(value) + level + tilt * place[0]
+        here = total(value) + level + dot(line, place, terms)
         if not here > 0:
             return False
         fall = 0.0
         for term in range(terms):
-            gradient[term] = inner_product(slope, at(rows.forms, term * rows.stride), count)
-            gradient[term] += 0.0 if term else tilt
+            gradient[term] = line[term] + inner_product(slope, at(rows.forms, term * rows.stride), count)
             fall += abs(gradient[term]) * box.half[term]
             corner[term] = -math.copysign(box.half[term], gradient[term]) - place[term]
-        rounding = 2 * total(errors) + (count + 32) * EPS * (
-            4 * total(mass) + abs(constant) + 4 * abs(factor)
-        )
-        margin = total(plane) + level - rounding
-        if margin > fall or (rows.n_hard > 0 and _exceeds_on_walls(rows, box, gradient, margin)):
+        if total(plane) + level - 2 * total(errors) - 4 * (count + 32) * EPS * total(mass) > fall:
             return True
         if turn == _TANGENTS - 1:
             break
@@ -106,34 +111,55 @@ def quadratic_exceeds(rows: Rows, box: Box, constant: float, factor: float, w_ha
 
 
 @inner
-def _exceeds_on_walls(rows: Rows, box: Box, gradient: Pointer, margin: float) -> bool:
-    """Whether margin + gradient @ step > 0 on the box, once multiples of the constraints are taken off it."""
-    terms = rows.n_terms
+def wall_range(form: Pointer, box: Box, terms: int) -> tuple[float, float, float]:
+    """A constraint's value at the centre of the box, how far it moves within the box, and its rounding error."""
+    value, reach, mass = 0.0, 0.0, 0.0
+    for term in range(terms):
+        value += form[term] * box.mid[term]
+        reach += abs(form[term]) * box.half[term]
+        mass += abs(form[term] * box.mid[term])
+    return value, reach, (2 * terms + 16) * EPS * (mass + reach)
+
+
+@inner
+def _subtract_walls(rows: Rows, box: Box, level: float, line: Pointer) -> float:
+    """Take multiples of the constraints off `line`, and return the new level; -inf if no constraint helps.
+
+    Any multipliers that are not negative keep the bound valid. These come from a model of the quadratic that
+    is round in the box's units, and near a constrained optimum they cancel its gradient.
+    """
+    count, terms = rows.n_rows, rows.n_terms
     walls = floats((rows.n_hard + 1) * (terms + 3))
     offsets = at(walls, rows.n_hard * (terms + 1))
-    multipliers, rest = at(offsets, rows.n_hard), at(offsets, 2 * rows.n_hard)
-    for term in range(terms):
-        rest[term + 1] = -gradient[term] * box.half[term]
-    count = 0
+    multipliers, aim = at(offsets, rows.n_hard), at(offsets, 2 * rows.n_hard)
+    crossing, slope = ints(rows.n_hard), at(box.room, padded(count))
+    n_walls = 0
     for index in range(rows.n_hard):
-        form, wall = at(rows.hard, index * terms), at(walls, count * (terms + 1))
-        reach, mass = 0.0, 0.0
+        value, reach, error = wall_range(at(rows.hard, index * terms), box, terms)
+        crossing[n_walls], offsets[n_walls] = index, value + error
+        n_walls += value < reach
+    bend = spread(0.0)
+    for row in range(0, count if n_walls else 0, WIDTH):
+        store(slope, row, load(box.room, row) * load(box.centre, row))
+        bend = muladd(load(box.room, row) * load(box.radius, row), load(box.radius, row), bend)
+    stiffness = 3 * total(bend) / (terms * terms) + 1e-100
+    for term in range(terms if n_walls else 0):
+        gradient = line[term] + 2 * inner_product(slope, at(rows.forms, term * rows.stride), count)
+        aim[term + 1] = -gradient * box.half[term] / stiffness
+    for index in range(n_walls):
+        wall = at(walls, index * (terms + 1))
         for term in range(terms):
-            wall[term + 1] = form[term] * box.half[term]
-            reach += abs(wall[term + 1])
-            mass += abs(form[term] * box.mid[term])
-        wall[0] = dot(at(wall, 1), at(rest, 1), terms)
-        offsets[count] = dot(form, box.mid, terms) + 4 * (terms + 2) * EPS * (mass + reach)
-        count += offsets[count] < reach
-    # The multipliers leave the shortest gradient, which near a constrained optimum is nearly zero.
-    nearest_feasible(walls, count, terms + 1, rest, multipliers)
-    margin -= dot(multipliers, offsets, count)
-    for term in range(terms):
-        left, mass = gradient[term] * box.half[term], 0.0
-        for index in range(count):
-            part = multipliers[index] * walls[index * (terms + 1) + term + 1]
-            left -= part
-            mass += abs(part)
-        margin -= abs(left) + (count + 2) * EPS * mass
+            wall[term + 1] = rows.hard[crossing[index] * terms + term] * box.half[term]
+        wall[0] = offsets[index] + dot(at(wall, 1), at(aim, 1), terms)
+    nearest_feasible(walls, n_walls, terms + 1, aim, multipliers)
+    helps = False
+    for index in range(n_walls):
+        multiple = stiffness * multipliers[index]
+        if multiple > 0:
+            helps = True
+            level -= multiple * offsets[index]
+            for term in range(terms):
+                line[term] -= multiple * rows.hard[crossing[index] * terms + term]
     release(walls)
-    return margin > 0
+    release(crossing)
+    return level if helps else -math.inf

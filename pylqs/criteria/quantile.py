@@ -4,10 +4,11 @@ import math
 from typing import NamedTuple
 
 from pylqs.criteria.box import Box
-from pylqs.criteria.trimming import cutoff, keep_smallest
+from pylqs.criteria.trimming import cutoff, edge_size, keep_smallest, near_edge
 from pylqs.jit import inline, inner
 from pylqs.kernels.lanes import (
     WIDTH,
+    if_above,
     inner_product,
     larger,
     load,
@@ -25,6 +26,9 @@ from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, re
 from pylqs.kernels.select import uniform
 from pylqs.kernels.simplex import chebyshev
 from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, gather, residuals
+from pylqs.problem import EPS
+
+_WORTH_A_RAMP = 0.3
 
 
 class Quantile(NamedTuple):
@@ -54,8 +58,32 @@ def only_counts(criterion: Quantile) -> bool:
 
 @inline
 def refutes(criterion: Quantile, rows: Rows, box: Box, need: float, band: float) -> bool:
-    """No: counting the rows that can be in the band, which the search does itself, is the whole bound."""
-    return False
+    """Whether fewer than `need` rows can be in the band at any one point of the box.
+
+    The plain count lets every row move to its own best corner. Here a row that is `gap` outside the band at
+    the centre counts as a ramp, from 0 at its worst corner to 1 at the band's edge. The ramps lie above the
+    true counts, and their slopes largely cancel in the sum.
+    """
+    count, weight, slopes = rows.n_rows, extra(rows, WEIGHT), box.room
+    reach = band * (box.mid[0] + box.half[0]) * (1 + 4 * EPS)
+    counted, errors = spread(0.0), spread(0.0)
+    for row in range(0, count, WIDTH):
+        centre, radius = load(box.centre, row), load(box.radius, row)
+        gap = size(centre) - reach
+        possible = if_above(gap, radius, 0.0, load(weight, row))
+        slope = if_above(gap, _WORTH_A_RAMP * radius, possible / (radius + gap), 0.0)
+        counted += possible - slope * gap
+        errors = muladd(slope, load(box.slop, row), errors)
+        store(slopes, row, signed(slope, centre))
+    room = need * (1 - 1e-9) - total(counted)
+    if not room > 0:
+        return False
+    room -= total(errors)
+    for term in range(rows.n_terms):
+        room -= abs(inner_product(slopes, at(rows.forms, term * rows.stride), count)) * box.half[term]
+        if not room > 0:
+            return False
+    return True
 
 
 @inner
@@ -65,54 +93,44 @@ def refine(criterion: Quantile, rows: Rows, point: Pointer, effort: int, random:
     A small move changes sides only for rows near the band's edge, so the trials run on those alone.
     """
     count, terms, need = rows.n_rows, rows.n_terms, int(criterion.need)
-    stride = padded(count)
-    n_edge = min(count, 16 * terms + int(2.5 * math.sqrt(count * terms)))
-    resid = floats(3 * stride + (terms + EXTRAS) * padded(n_edge) + terms * (terms + 2))
-    room, gaps, edge_room = at(resid, stride), at(resid, 2 * stride), at(resid, 3 * stride)
+    stride, n_edge = padded(count), edge_size(rows)
+    resid = floats(2 * stride + (terms + EXTRAS) * padded(n_edge) + terms * (terms + 2))
+    room, edge_room = at(resid, stride), at(resid, 2 * stride)
     trial = at(edge_room, (terms + EXTRAS) * padded(n_edge))
     pull, lower = at(trial, terms), at(trial, 2 * terms)
     chosen = ints(count + 1)
 
-    best = _descend(rows, need, point, chosen, 0 if count > n_edge else terms)
+    best = _descend(rows, need, point, 0 if count > n_edge else terms)
     edge, edge_need, is_stale = rows, need, True
     for turn in range(effort):
         if not 0 < best < math.inf:
             break
         if is_stale:
             residuals(rows, point, resid)
+            if count > n_edge:
+                n_near, n_chosen = near_edge(resid, count, best, n_edge, chosen)
+                edge, edge_need = gather(rows, chosen, n_near, edge_room), need - (n_chosen - n_near)
+                if not 0 < edge_need < n_near:  # No row from outside is near enough to come in.
+                    break
             if turn == 0:
                 keep_smallest(rows, resid, criterion.need, best, room)
                 normal_equations(rows, room, resid, lower, pull)
-            if count > n_edge:
-                for row in range(count):
-                    gaps[row] = abs(resid[row]) - best
-                margin = cutoff(gaps, count, n_edge, room)
-                n_chosen, edge_need = 0, need
-                for row in range(count):
-                    chosen[n_chosen] = row
-                    if abs(gaps[row]) <= margin and n_chosen < n_edge:
-                        n_chosen += 1
-                    else:
-                        edge_need -= gaps[row] < 0
-                edge = gather(rows, chosen, n_chosen, edge_room)
             is_stale = False
+        # The first trial is a wide one, on all the rows.
+        part, part_need, blur = rows, need, 0.3
+        if turn:
+            part, part_need = edge, edge_need
+            blur = min((terms / need) ** 0.7 * (0.3 + 3 * uniform(random) * uniform(random)), 0.8)
         copy(point, trial, terms)
-        if turn == 0 or edge_need <= terms:
-            _anneal(rows, need, need, trial, lower, 0.3 * best, best, random)
-        reach = best * min(terms / need * (1 + 12 * uniform(random) * uniform(random)), 0.8)
-        if edge_need > terms:
-            if turn:
-                _anneal(edge, edge_need, need, trial, lower, reach, best, random)
-            if not _descend(edge if turn else rows, edge_need if turn else need, trial, chosen, 0) < best * (
-                1 + 0.1 * terms / need
-            ):
-                continue
-            _descend(edge if turn else rows, edge_need if turn else need, trial, chosen, terms if turn else 0)
-        residuals(rows, trial, resid)
-        value = cutoff(resid, count, need, room)
-        if value < best * (1 - 1e-12):
-            best, is_stale = value, True
-            copy(trial, point, terms)
+        _anneal(part, part_need, need, trial, lower, blur * best, best, random)
+        if _descend(part, part_need, trial, 0) < best * (1 + 0.1 * terms / need):
+            if part.n_rows <= n_edge:
+                _descend(part, part_need, trial, terms)
+            residuals(rows, trial, resid)
+            value = cutoff(resid, count, need, room)
+            if value < best * (1 - 1e-12):
+                best, is_stale = value, True
+                copy(trial, point, terms)
     release(resid)
     release(chosen)
     return best
@@ -165,15 +183,15 @@ def _anneal(
 
 
 @inner
-def _descend(rows: Rows, need: int, point: Pointer, chosen: Pointer, n_exchanges: int) -> float:
+def _descend(rows: Rows, need: int, point: Pointer, n_exchanges: int) -> float:
     """Take Chebyshev fits of the best rows until they stop changing, then try without each support row."""
     count, terms = rows.n_rows, rows.n_terms
     stride = padded(count)
     resid = floats(3 * stride + (terms + EXTRAS) * padded(need) + terms)
     room, kept_resid, kept_room = at(resid, stride), at(resid, 2 * stride), at(resid, 3 * stride)
     trial = at(kept_room, (terms + EXTRAS) * padded(need))
-    support = ints(2 * terms)
-    untried = at(support, terms)
+    support = ints(2 * terms + count + 1)
+    untried, chosen = at(support, terms), at(support, 2 * terms)
     best, n_untried, barred = math.inf, 0, -1
     copy(point, trial, terms)
     residuals(rows, trial, resid)

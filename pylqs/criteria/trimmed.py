@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from pylqs.criteria.box import Box, quadratic_exceeds
-from pylqs.criteria.trimming import cutoff, keep_smallest
+from pylqs.criteria.trimming import cutoff, edge_size, keep_smallest, near_edge
 from pylqs.jit import inner
 from pylqs.kernels.lanes import (
     WIDTH,
@@ -19,11 +19,13 @@ from pylqs.kernels.lanes import (
     store,
     total,
 )
-from pylqs.kernels.least_squares import least_squares_step
-from pylqs.kernels.memory import Pointer, at, copy, floats, release
+from pylqs.kernels.least_squares import least_squares_step, rotate_in
+from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, release
 from pylqs.kernels.select import uniform
-from pylqs.kernels.table import WEIGHT, Rows, extra, residuals
+from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, residuals
 from pylqs.problem import EPS
+
+_JITTERED_STEPS = 8
 
 
 class Trimmed(NamedTuple):
@@ -62,36 +64,76 @@ def weigh(criterion: Trimmed, rows: Rows, resid: Pointer, out: Pointer) -> tuple
 
 @inner
 def refine(criterion: Trimmed, rows: Rows, point: Pointer, effort: int, random: Pointer) -> float:
-    """Concentration steps on jittered residuals, which swap rows near the edge, with the jitter dying away."""
-    count, stride = rows.n_rows, padded(rows.n_rows)
-    resid = floats(5 * stride + rows.n_terms)
+    """Try `effort` times to reach a better local minimum by swapping rows near the edge of the band.
+
+    The rows well inside it are folded into a triangle, so a trial takes little time however many there are.
+    """
+    if effort == 0:
+        return math.inf
+    count, terms, n_edge = rows.n_rows, rows.n_terms, edge_size(rows)
+    stride, small = padded(count), padded(terms) + padded(n_edge)
+    resid = floats(2 * stride + (terms + EXTRAS) * small + terms * (terms + 1))
+    room, forms = at(resid, stride), at(resid, 2 * stride)
+    triangle = at(forms, (terms + EXTRAS) * small)
+    line = at(triangle, terms * terms)
+    chosen = ints(count + 1)
+    residuals(rows, point, resid)
+    edge = cutoff(resid, count, int(criterion.need), room)
+    n_near, n_chosen = near_edge(resid, count, edge, n_edge, chosen)
+    need = criterion.need - (n_chosen - n_near)
+    if 0 < need < n_near:
+        clear(forms, (terms + EXTRAS) * small + terms * terms)
+        for index in range(n_near, n_chosen):
+            for term in range(terms):
+                line[term] = rows.forms[term * rows.stride + chosen[index]]
+            rotate_in(triangle, terms, line)
+        for term in range(terms + EXTRAS):
+            if term < terms:
+                copy(at(triangle, term * terms), at(forms, term * small), terms)
+            for index in range(n_near):
+                forms[term * small + padded(terms) + index] = rows.forms[term * rows.stride + chosen[index]]
+        both = Rows(forms, padded(terms) + n_near, small, terms, rows.hard, rows.n_hard)
+        _jitter(both, need, min(2 * math.sqrt(terms / count), 1.0), point, effort, random)
+        residuals(rows, point, resid)
+    best = width(criterion, resid, count, room) if 0 < need < n_near else math.inf
+    release(resid)
+    release(chosen)
+    return best
+
+
+@inner
+def _jitter(rows: Rows, need: float, amount: float, point: Pointer, n_trials: int, random: Pointer) -> None:
+    """Concentration steps on residuals with a dying jitter. The rows begin with a padded triangle, always kept."""
+    terms, stride, skip = rows.n_terms, rows.stride, padded(rows.n_terms)
+    open_rows = Rows(at(rows.forms, skip), rows.n_rows - skip, stride, terms, rows.hard, rows.n_hard)
+    resid = floats(5 * stride + terms)
     weights, ranks, jitter = at(resid, stride), at(resid, 2 * stride), at(resid, 3 * stride)
     trial = at(resid, 5 * stride)
-    for row in range(2 * stride if effort else 0):
+    for row in range(2 * stride):
         jitter[row] = 2 * uniform(random) - 1
+    for row in range(skip):
+        weights[row] = 1.0
     best = math.inf
-    for _ in range(effort):
-        copy(point, trial, rows.n_terms)
-        strength = min(2.0 * math.sqrt(rows.n_terms / count), 1.0) * (0.3 + 1.5 * uniform(random))
-        last = math.inf
-        for step in range(40):
+    for turn in range(n_trials + 1):
+        copy(point, trial, terms)
+        strength, last = amount * (0.3 + 1.5 * uniform(random)), math.inf
+        for step in range(0 if turn else _JITTERED_STEPS, 50):
             residuals(rows, trial, resid)
-            if step < 8:
-                shake = at(jitter, int(uniform(random) * stride))
-                for row in range(0, count, WIDTH):
-                    store(ranks, row, load(resid, row) * muladd(load(shake, row), strength, 1.0))
-                strength *= 0.8
-            value = weigh(criterion, rows, ranks if step < 8 else resid, weights)[0]
-            if step >= 8:
-                if not value < last:
+            shake = at(jitter, int(uniform(random) * stride))
+            strength *= 0.8 if step < _JITTERED_STEPS else 0.0
+            for row in range(0, open_rows.n_rows, WIDTH):
+                store(ranks, row, load(resid, skip + row) * muladd(load(shake, row), strength, 1.0))
+            value = weigh(Trimmed(need), open_rows, ranks, at(weights, skip))[0]
+            if step >= _JITTERED_STEPS:
+                value = value * value + dot(resid, resid, terms)
+                if not value < last * (1 - 1e-14):
                     break
                 last = value
                 if value < best:
                     best = value
-                    copy(trial, point, rows.n_terms)
+                    copy(trial, point, terms)
             least_squares_step(rows, weights, resid, trial)
     release(resid)
-    return best
 
 
 @inner
@@ -143,12 +185,13 @@ def refutes(criterion: Trimmed, rows: Rows, box: Box, need: float, band: float) 
             continue
         crossing = (over - under) / (rise - fall)
         ceiling = under + rise * crossing
-        if ceiling <= target:
+        # A centre that fits well ends the attempt, unless it may be outside the constraints.
+        if ceiling <= target and rows.n_hard == 0:
             return False
-        if ceiling - best <= 0.1 * (best - target):
+        if ceiling - best <= 0.1 * abs(best - target):
             break
         cap = crossing if below else max(crossing, above / growth)
-    if not best > target:
+    if not best > target and rows.n_hard == 0:
         return False
     box.memo[0] = cap = best_cap
 

@@ -10,7 +10,7 @@ from pylqs.criteria.box import Box
 from pylqs.criteria.trimmed import Trimmed
 from pylqs.jit import inner
 from pylqs.kernels.lanes import WIDTH, if_above, load, muladd, padded, size, smaller, spread, store, total
-from pylqs.kernels.least_squares import least_squares_step, nearest_feasible
+from pylqs.kernels.least_squares import least_squares_step, nearest_feasible, rotate_in
 from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, release
 from pylqs.kernels.select import weighted_median
 from pylqs.kernels.table import EXTRAS, NOISE, WEIGHT, Rows, extra, residuals
@@ -194,7 +194,7 @@ def loose_rows(
             doubt += weight[row] * noise[row] * noise[row]
             for term in range(terms):
                 line[term] = math.sqrt(weight[row]) * rows.forms[term * stride + row]
-            _rotate_in(triangle, terms, line)
+            rotate_in(triangle, terms, line)
         else:
             for term in range(terms + EXTRAS):
                 rows.forms[term * stride + n_loose] = rows.forms[term * stride + row]
@@ -212,17 +212,3 @@ def loose_rows(
     rounding = 4 * (count + terms) * terms * EPS * math.sqrt(dot(triangle, triangle, terms * terms))
     release(triangle)
     return n_loose + terms, band + math.sqrt(slop) + rounding
-
-
-@inner
-def _rotate_in(triangle: Pointer, terms: int, line: Pointer) -> None:
-    """Add a row to a triangular factor by Givens rotations."""
-    for row in range(terms - 1, -1, -1):
-        diagonal = triangle[row * terms + row]
-        length = math.sqrt(diagonal * diagonal + line[row] * line[row])
-        if length > 1e-150:
-            cosine, sine = diagonal / length, line[row] / length
-            for term in range(row + 1):
-                old = triangle[term * terms + row]
-                triangle[term * terms + row] = cosine * old + sine * line[term]
-                line[term] = cosine * line[term] - sine * old

@@ -1,10 +1,11 @@
 """The smallest residuals: what LQS, LTS and S all start from."""
 
+import math
 from typing import Any
 
 from pylqs.jit import inline, inner
-from pylqs.kernels.lanes import WIDTH, if_above, load, muladd, size, spread, store, total
-from pylqs.kernels.memory import Pointer
+from pylqs.kernels.lanes import WIDTH, if_above, load, muladd, padded, size, spread, store, total
+from pylqs.kernels.memory import Pointer, at, floats, release
 from pylqs.kernels.select import ranked
 from pylqs.kernels.table import WEIGHT, Rows, extra
 
@@ -46,3 +47,29 @@ def keep_smallest(rows: Rows, resid: Pointer, need: float, edge: float, out: Poi
         value = size(load(resid, row))
         kept = if_above(edge, value, 1.0, if_above(value, edge, faint(value, edge), share))
         store(out, row, kept * load(weight, row))
+
+
+@inline
+def edge_size(rows: Rows) -> int:
+    """How many rows are near enough to the edge of the band for a local search to move them across it."""
+    return min(rows.n_rows, 16 * rows.n_terms + int(4 * math.sqrt(rows.n_rows * rows.n_terms)))
+
+
+@inner
+def near_edge(resid: Pointer, count: int, edge: float, wanted: int, chosen: Pointer) -> tuple[int, int]:
+    """Put in `chosen` the rows nearest the edge, then those well inside it. Returns where each group ends."""
+    gaps = floats(2 * padded(count))
+    for row in range(0, count, WIDTH):
+        store(gaps, row, size(load(resid, row)) - edge)
+    margin = cutoff(gaps, count, wanted, at(gaps, padded(count)))
+    n_near = 0
+    for row in range(count):
+        if abs(gaps[row]) <= margin and n_near < wanted:
+            chosen[n_near], gaps[row] = row, 1.0
+            n_near += 1
+    n_chosen = n_near
+    for row in range(count):
+        chosen[n_chosen] = row
+        n_chosen += gaps[row] <= 0
+    release(gaps)
+    return n_near, n_chosen

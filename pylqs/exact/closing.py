@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pylqs.criteria.box import Box
+from pylqs.criteria.box import Box, wall_range
 from pylqs.criteria.hooks import Criterion, loose_rows
 from pylqs.criteria.quantile import Quantile
 from pylqs.criteria.smooth import Smooth
@@ -21,17 +21,6 @@ _ILLEGIBLE = 1e-5
 
 
 @inner
-def wall_range(form: Pointer, box: Box, terms: int) -> tuple[float, float]:
-    """A constraint's value at the centre of the box, and how far it can be from that within the box."""
-    value, reach, mass = 0.0, 0.0, 0.0
-    for term in range(terms):
-        value += form[term] * box.mid[term]
-        reach += abs(form[term]) * box.half[term]
-        mass += abs(form[term] * box.mid[term])
-    return value, reach + (2 * terms + 8) * EPS * (mass + reach)
-
-
-@inner
 def is_dominated(rows: Rows, chosen: Pointer, count: int, box: Box) -> bool:
     """Whether the rows that can be in the band, with the constraints that can bind, leave a direction free.
 
@@ -43,9 +32,9 @@ def is_dominated(rows: Rows, chosen: Pointer, count: int, box: Box) -> bool:
     walls, few = floats(rows.n_hard * terms), ints(3 * terms)
     n_walls, n_few = 0, min(count, 3 * terms)
     for index in range(rows.n_hard):
-        value, reach = wall_range(at(rows.hard, index * terms), box, terms)
+        value, reach, error = wall_range(at(rows.hard, index * terms), box, terms)
         copy(at(rows.hard, index * terms), at(walls, n_walls * terms), terms)
-        n_walls += not value > reach
+        n_walls += not value > reach + error
     for index in range(n_few):
         few[index] = chosen[index * count // n_few]
     answer = is_flat(rows, few, n_few, walls, n_walls)

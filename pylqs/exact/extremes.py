@@ -6,8 +6,8 @@ huge rows are out, or its ordinary entries count as zero. Every fit falls under 
 least of their bounds holds for the whole.
 
 A response of 1e300 is in the band only if the coefficients have a huge part that the ordinary rows in the band
-do not feel. Scaling that part and those responses together changes nothing, so they are scaled down to where
-the search reaches them in under a hundred halvings.
+do not feel. Scaling that part and those responses down together keeps every residual in the band, so a bound
+proved with the responses scaled down to where a chart resolves them holds for the real ones.
 """
 
 from dataclasses import replace
@@ -20,8 +20,8 @@ from pylqs.problem import Floats, Problem
 # An entry this many times its column's typical size is huge.
 HUGE = 1e9
 _MOST_COLUMNS = 12
-# Huge responses are left at least this many powers of two above the next smaller one.
-_BITS_APART = 84
+# A gap of this many powers of two between responses is beyond rounding, and is narrowed to the second number.
+_BITS_APART, _BITS_LEFT = 64, 26
 
 
 class Piece(NamedTuple):
@@ -72,7 +72,7 @@ class Pieces:
                 leak += self._leaks[column]
             else:
                 x[self._is_lone[:, column]] = 0.0
-                y[self._is_lone[:, column]] = min(self._level * 2.0**_BITS_APART, 1e300)
+                y[self._is_lone[:, column]] = min(self._level * 2.0**_BITS_LEFT, 1e300)
         return Piece(replace(self._problem, x=x, y=y), leak, self._largest)
 
 
@@ -83,10 +83,12 @@ def _typical(sizes: Floats) -> float:
 
 
 def _compressed(y: Floats, level: float) -> Floats:
-    """`y` with every gap in magnitude above `level` narrowed to `_BITS_APART`, by exact scalings."""
+    """`y` with every vast gap in magnitude above `level` narrowed, by exact scalings."""
     mantissas, exponents = np.frexp(y)
     is_above = np.abs(y) > level
     distinct = np.unique(np.append(exponents[is_above], np.frexp(level)[1]))
-    cuts = np.append(0, np.cumsum(np.maximum(np.diff(distinct) - _BITS_APART, 0)))
+    cuts = np.append(
+        0, np.cumsum(np.where(np.diff(distinct) > _BITS_APART, np.diff(distinct) - _BITS_LEFT, 0))
+    )
     exponents[is_above] -= cuts[np.searchsorted(distinct, exponents[is_above])]
     return np.ldexp(mantissas, exponents)

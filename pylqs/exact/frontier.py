@@ -1,7 +1,5 @@
 """The unfinished part of one search, and the unit of work that threads and Dask workers take from it."""
 
-import math
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import NamedTuple
@@ -99,36 +97,3 @@ def _faces(n_terms: int) -> Floats:
         mids[2 * axis - 1 : 2 * axis + 1, axis] = LOW, HIGH
         halves[2 * axis - 1 : 2 * axis + 1, axis] = 0.0
     return tasks
-
-
-def forecast(
-    job: Job, tasks: Floats, breadth: int, cap: float, seed: int, has_time: Callable[[], bool]
-) -> float:
-    """Estimate the number of nodes below `tasks`, stopping once it passes `cap`.
-
-    Knuth's estimator with a population: branch at most `breadth` tasks at each depth, drawn to stand for all.
-    """
-    random = np.random.default_rng(seed)
-    waiting: dict[float, list[tuple[Floats, float]]] = {}
-    for depth in np.unique(tasks[:, 0]):
-        waiting[depth] = [(tasks[tasks[:, 0] == depth], 1.0)]
-    nodes = 0.0
-    for _ in range(2000):
-        if not waiting or nodes > cap or not has_time():
-            break
-        depth = min(waiting)
-        groups = waiting.pop(depth)
-        members, weight = groups[0]
-        if len(groups) > 1 or len(members) > breadth:
-            members = np.concatenate([group for group, _ in groups])
-            running = np.cumsum(np.concatenate([np.full(len(group), each) for group, each in groups]))
-            count = min(breadth, math.ceil(running[-1]))
-            weight = running[-1] / count
-            members = members[np.searchsorted(running, (np.arange(count) + random.random(count)) * weight)]
-        nodes += weight * len(members)
-        left = work_on(job, members, 0.0).left
-        # A task that comes back unbranched holds a better fit, which will end its part of the search.
-        left = left[left[:, 0] > depth]
-        if len(left):
-            waiting.setdefault(depth + 1, []).append((left, weight))
-    return nodes

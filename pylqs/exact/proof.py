@@ -11,7 +11,7 @@ from typing import Protocol
 import numpy as np
 
 from pylqs.chart import Chart
-from pylqs.criteria import band_of, objective_of
+from pylqs.criteria import objective_of
 from pylqs.exact.extremes import HUGE
 from pylqs.exact.frontier import Frontier, Job, Report
 from pylqs.heuristics.incumbent import Incumbent
@@ -21,6 +21,8 @@ from pylqs.problem import EPS, Floats
 
 # Below this, a gap is within the rounding of the bounds.
 _SMALLEST_GAP = 1e-11
+# Saved work of another layout is not continued: the proof starts again, keeping its fit and its bound.
+_LAYOUT = 2
 
 ROUNDING = (
     "Floating-point rounding on these data is too coarse to close the gap. Centre and rescale the columns, "
@@ -58,12 +60,13 @@ class Proof:
         self.target = math.inf
         self.frontiers: dict[str, Frontier] = {}
         self.n_setbacks = 0
+        self.is_finished = False
 
     def begin(self) -> None:
         """Start afresh, in a chart centred on the best fit."""
         if not self.run.width < math.inf:
             raise Unprovable
-        self._use(self.incumbent.chart_at_best())
+        self._use(self.incumbent.chart_for_proof())
         self.target = self._wanted()
         self.n_setbacks = 0
 
@@ -72,13 +75,13 @@ class Proof:
 
     def _use(self, chart: Chart) -> None:
         table = chart.table()
-        if self._may_split and (table.columns.max() > HUGE / 100 or table.columns.min() < -HUGE / 100):
+        if self._may_split and np.abs(table.columns).max() > HUGE / 100:
             raise ExtremeValues
         columns = table.columns.copy()
         n_distinct = merge_copies(Table(columns, table.n_rows, table.hard))
         if not n_distinct:
             raise Unprovable
-        self.frontiers = {}
+        self.frontiers, self._first_width = {}, self.run.width
         self.chart, self.n_distinct = chart, n_distinct
         self._columns = columns if n_distinct < table.n_rows else table.columns
 
@@ -98,6 +101,7 @@ class Proof:
         self.run.nodes += sum(report.nodes for report in reports)
         if not len(frontier.tasks):
             self.run.prove(objective_of(self.run.problem, target) * (1 - 4 * EPS))
+            self.is_finished = target >= self.target
             return True
         points = [report.point for report in reports if report.point is not None]
         if points:
@@ -114,7 +118,7 @@ class Proof:
             if len(self.space.b) == n_listed:
                 self.target = min(self.target, self._shrink * found)
         if (
-            self.follow(farthest)
+            self.follow(farthest > 8, farthest > 1e4)
             or len(self.space.b) > n_listed
             or self.target < target * (1 - self._gap / 4)
         ):
@@ -124,15 +128,15 @@ class Proof:
         if not self.target > 0:
             raise Unprovable
 
-    def follow(self, distance: float) -> bool:
-        """Take up the run's best fit, `distance` from the chart's centre. Returns whether the proof restarted."""
+    def follow(self, has_moved: bool, is_remote: bool = False) -> bool:
+        """Take up the run's best fit, which may be far from the chart's centre. Says if the proof restarted."""
         self.target = min(self.target, self._wanted())
         if self.run.width == 0:
             return True
-        shrinkage = band_of(self.criterion, self.run.width) / self.chart.unit
+        shrinkage = self.run.width / self._first_width
         # A chart that suits the best fit makes the search smaller, but a long search is not lightly given up.
         is_young = sum(frontier.work for frontier in self.frontiers.values()) < 3e8
-        if distance > (4 if is_young else 1e4) or shrinkage < (0.5 if is_young else 0.01):
+        if is_remote or shrinkage < 0.01 or (is_young and (has_moved or shrinkage < 0.5)):
             self.incumbent.settle()
             if self.run.width > 0:
                 self.begin()
@@ -144,7 +148,7 @@ class Proof:
     def saved(self) -> dict[str, np.ndarray]:
         """The state as plain arrays."""
         state = {
-            "layout": np.array([1, self.n_distinct]),
+            "layout": np.array([_LAYOUT, self.n_distinct]),
             "frame": self.chart.frame,
             "scalars": np.array([self.chart.unit, self.target]),
             "inequalities": np.column_stack([self.space.a, self.space.b]),
@@ -155,7 +159,7 @@ class Proof:
 
     def restore(self, state: Mapping[str, np.ndarray]) -> bool:
         """Continue from `saved` state, unless its work was done for a lower target than is wanted now."""
-        if "layout" not in state or state["layout"][0] != 1:
+        if "layout" not in state or state["layout"][0] != _LAYOUT:
             return False
         unit, target = state["scalars"].tolist()
         wanted = self._wanted()

@@ -12,9 +12,9 @@ subtree is expected to repay them, judging by the work that its sibling or its p
 A task is its depth, its expected work, the box's centre and then its half-widths.
 """
 
-from pylqs.criteria.box import ROOM, Box
+from pylqs.criteria.box import MEMO, ROOM, Box, wall_range
 from pylqs.criteria.hooks import Criterion, only_counts, refutes
-from pylqs.exact.closing import hand_to_rows, is_dominated, wall_range
+from pylqs.exact.closing import hand_to_rows, is_dominated
 from pylqs.exact.tally import (
     EASY,
     FOUND,
@@ -23,6 +23,7 @@ from pylqs.exact.tally import (
     N_LEFT,
     NODES,
     OUTCOME,
+    PATIENCE,
     PAUSED,
     POINT,
     REFUTED,
@@ -69,7 +70,7 @@ def search_boxes(
     terms, stride = rows.n_terms, padded(rows.n_rows)
     record = WIDTH + 3 * padded(terms)
     capacity = stride * (3 * (terms + EXTRAS) + 32) + min(stride, 16384) * 3 * MAX_LEVELS
-    arena = floats(capacity + ROOM * stride + (MAX_LEVELS + 1) * record + 3 * terms + 1)
+    arena = floats(capacity + ROOM * stride + (MAX_LEVELS + 1) * record + MEMO * terms + 1)
     room = at(arena, capacity)
     records = at(room, ROOM * stride)
     memo = at(records, (MAX_LEVELS + 1) * record)
@@ -77,7 +78,8 @@ def search_boxes(
     chosen = at(marks, (MAX_LEVELS + 1) * 8)
     memo[0] = 0.0
     counts_only = only_counts(criterion)
-    row_work = 0.25 if counts_only else 2.5 + 0.3 * terms
+    row_work = 0.5 + 0.08 * terms if counts_only else 3.0 + 0.5 * terms
+    node_work = 90 + rows.n_hard * 3 * terms if counts_only else 200 + rows.n_hard * 30 * terms
 
     for index in range(tasks.shape[0]):
         task = at(tasks, index * length)
@@ -136,7 +138,7 @@ def search_boxes(
             mark[_STAGE] = stage + 1
             n_nodes += 1
             expected = max(0.5 * here[_EXPECTED], work - here[_STARTED])
-            work += 20 + row_work * count
+            work += node_work + row_work * count
 
             half = 0.5 * here[WIDTH + pad + axis]
             step = _outward(here, axis) * (half if stage else -half)
@@ -245,8 +247,8 @@ def _best_axis(here: Pointer, terms: int) -> int:
 @inner
 def _is_infeasible(rows: Rows, box: Box) -> bool:
     for index in range(rows.n_hard):
-        value, reach = wall_range(at(rows.hard, index * rows.n_terms), box, rows.n_terms)
-        if value + reach < 0:
+        value, reach, error = wall_range(at(rows.hard, index * rows.n_terms), box, rows.n_terms)
+        if value + reach + error < 0:
             return True
     return False
 
@@ -300,8 +302,13 @@ def _renew(
     tally[WORK] += _renewal_work(block.n_rows, terms)
     if undecided < need or (rows.n_hard and _is_infeasible(rows, box)):
         return REFUTED
-    if may_slide and box.half[0] > 0 and need == criterion.need and is_dominated(block, chosen, count, box):
-        return REFUTED
+    # In general position the test of rank never succeeds, so it is made less often the longer it fails.
+    if may_slide and box.half[0] > 0 and need == criterion.need:
+        tally[PATIENCE] += 1
+        if tally[PATIENCE] < 8 or int(tally[PATIENCE]) % 16 == 0 or is_old:
+            if is_dominated(block, chosen, count, box):
+                tally[PATIENCE] = -100.0
+                return REFUTED
 
     point = at(tally, POINT)
     for term in range(terms):

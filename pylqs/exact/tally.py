@@ -5,7 +5,7 @@ refute what they can within a budget of work, and give back the rest as tasks. W
 nanoseconds that depends on the data alone, so the same call always stops at the same place.
 """
 
-from pylqs.criteria.box import ROOM, Box
+from pylqs.criteria.box import MEMO, ROOM, Box
 from pylqs.criteria.hooks import Criterion, refutes
 from pylqs.jit import inline, inner
 from pylqs.kernels.lanes import WIDTH, if_above, load, muladd, padded, size, spread, store, total
@@ -15,7 +15,7 @@ from pylqs.problem import EPS
 
 # The places in a tally. The caller sets HOPE, the width that makes a fit worth reporting. It is a little over
 # the band, because a depth-first search first meets a better region at its very edge.
-HOPE, N_LEFT, NODES, WORK, OUTCOME, WASTED, EASY, POINT = range(8)
+HOPE, N_LEFT, NODES, WORK, OUTCOME, WASTED, EASY, PATIENCE, POINT = range(9)
 
 # Outcomes. STUCK means that rounding leaves part of the search impossible either to refute or to confirm.
 REFUTED, PAUSED, FOUND, STUCK = range(4)
@@ -40,7 +40,7 @@ def is_within(criterion: Criterion, rows: Rows, need: float, band: float, point:
     for index in range(rows.n_hard):
         if not dot(at(rows.hard, index * terms), point, terms) > -1e-9:
             return False
-    zeros = floats((2 + ROOM) * stride + padded(terms) + 3 * terms + 1)
+    zeros = floats((2 + ROOM) * stride + padded(terms) + MEMO * terms + 1)
     sizes = at(zeros, stride + padded(terms))
     memo = at(sizes, (1 + ROOM) * stride)
     inside = spread(0.0)

@@ -13,7 +13,8 @@ import numpy as np
 from pylqs.exact.frontier import Frontier, Job, Report, work_on
 from pylqs.run import Run
 
-_FIRST_WORK = 5e5
+# Less work than this is done before a thread has started.
+_SOLO_WORK = 5e5
 _MOST_WORK = 6e6
 
 
@@ -32,8 +33,8 @@ class Threads:
         """Run one round, and return its reports. An interrupt leaves the frontier as it was."""
         # Starting a task costs a few passes over the whole table, which its budget must repay.
         least = 100.0 * job.table.columns.size
-        if frontier.work == 0:
-            reports = [work_on(job, frontier.tasks, _FIRST_WORK + min(least, _MOST_WORK))]
+        if frontier.work < _SOLO_WORK:
+            reports = [work_on(job, frontier.tasks, _SOLO_WORK + min(least, _MOST_WORK))]
         else:
             most_hands = 4 if frontier.tasks.shape[1] > 4000 else 32 if frontier.work < 1e10 else 128
             n_hands = min(len(frontier.tasks), most_hands)

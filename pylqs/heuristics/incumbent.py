@@ -41,18 +41,16 @@ class Incumbent:
 
     def thorough_work(self) -> float:
         """About the work of `search_thoroughly`."""
-        return 3 * self._n_starts() * 4 * self._step_work(self.n_sample)
+        return 8 * self._n_starts() * self._step_work(self.n_sample)
 
     def search_quickly(self) -> None:
-        """A few starts: enough when the proof is so short that it can mend their misses."""
-        self._search(min(2 + 2**self.n_terms, 48), [(2, 0)])
+        """A few starts. Most often that finds the optimum, and a short proof mends a miss."""
+        if self.run.problem.n_rows * self.n_terms <= 4e5:
+            self._search(min(2 + 2**self.n_terms, 4 * self.n_terms, self._n_starts()), [(2, 0)])
 
     def search_thoroughly(self) -> None:
-        n_rows = self.run.problem.n_rows
-        # Each trial of a refinement takes about forty passes over the rows that it works on.
-        trials = max(1.0, min(1.0, self.n_terms / 10) ** 2 * min(400, 2e6 / n_rows))
-        rounds = [(max(1, int(trials / 10)), 1), (max(1, int(trials / 50)), 8), (1, int(trials / 2))]
-        self._search(self._n_starts(), rounds[: 1 + 2 * (trials > 4)])
+        trials = int(min(1.0, 0.3 + self.n_terms**2 / 140) * min(300, 3e4 / math.sqrt(self.run.problem.n_rows)))
+        self._search(self._n_starts(), [(4 + trials // 6, 1), (2 + trials // 50, 6), (1, trials // 2)])
         if self.run.settings.nsamp is not None or self.run.settings.psamp is not None:
             from pylqs.heuristics.resampling import offer_resampled
 
@@ -70,6 +68,21 @@ class Incumbent:
             self.polish(chart, chart.centre())
             if run.width > 0.5 * before:
                 return
+
+    def chart_for_proof(self) -> Chart:
+        """A chart at the best fit; or the first chart, if the proof is shorter than making another."""
+        chart, n_rows = self._chart, self.run.problem.n_rows
+        is_tiny = n_rows <= self.n_sample and n_rows * 4**self.n_terms <= 20_000
+        if (
+            is_tiny
+            and chart is not None
+            and not chart.has_scaled_rows
+            and self.run.problem.constraints is None
+        ):
+            if band_of(self.criterion, self.run.width) > 0.01 * chart.unit:
+                self._chart = None
+                return chart
+        return self.chart_at_best()
 
     def chart_at_best(self, is_sparse: bool = True) -> Chart:
         run = self.run
@@ -150,12 +163,10 @@ class Incumbent:
             for turn, (n_fits, effort) in enumerate(rounds):
                 n_steps = 0 if turn and isinstance(self.criterion, Quantile) else 200
                 # On many rows, a fit that starts far behind cannot catch up.
-                is_near = pool[:, 0] <= pool[0, 0] * (
-                    1 + 6 * math.sqrt(self.n_terms / n_rows) + 0.5 * (turn == 0)
-                )
-                pool = self._improve_all(
-                    chart, n_rows, pool[is_near][: max(n_fits, 3 - 2 * turn)], n_steps, effort
-                )
+                share = self.n_terms / n_rows
+                reach = 1.01 + 15 * share if turn else 1.5 + 6 * math.sqrt(share)
+                pool = pool[pool[:, 0] <= pool[0, 0] * reach][:n_fits]
+                pool = self._improve_all(chart, n_rows, pool, n_steps, effort)
         finally:
             if pool[0, 0] < math.inf:
                 self._offer(chart, pool[0, 1:], pool[0, 0] * chart.unit if self.run.tick() else math.inf)
@@ -200,7 +211,8 @@ class Incumbent:
         """Concentrate and refine, in slices short enough to notice the time limit and Ctrl-C."""
         table, apart = chart.table(size), self._apart(criterion)
         step_work = self._step_work(table.n_rows)
-        most_steps, most_effort = max(8, int(4 * _SLICE / step_work)), max(1, int(_SLICE / (5 * step_work)))
+        edge_work = self._step_work(min(table.n_rows, 4 * math.isqrt(table.n_rows * self.n_terms)))
+        most_steps, most_effort = max(8, int(4 * _SLICE / step_work)), max(1, int(_SLICE / (10 * edge_work)))
         last = math.inf
         while n_steps > most_steps and step_work > _SLICE / 50:
             value = improve(criterion, table, point, most_steps, -1, 0, self._nowhere, apart)
@@ -228,7 +240,11 @@ class Incumbent:
         return 0.25 * band_of(criterion, 1.0)
 
     def _n_starts(self) -> int:
-        return int(min(60 * self.n_terms + 100, max(20, 3e8 / self._step_work(self.n_sample))))
+        """More with more coefficients, and as many more as the same time allows when rows are few."""
+        step_work = self._step_work(self.n_sample)
+        return int(
+            min(max(30 * self.n_terms + 100, 3e4 * self.n_terms**2 / step_work), max(20, 3e8 / step_work))
+        )
 
     def _step_work(self, size: int) -> float:
         return 300 + size * (8 + 0.12 * self.n_terms**2) + 0.4 * self.n_terms**3
@@ -252,6 +268,7 @@ def find_incumbent(run: Run) -> None:
     with contextlib.suppress(OutOfTime):
         if run.coef is not None:
             incumbent.settle()
+        incumbent.search_quickly()
         incumbent.search_thoroughly()
 
 

@@ -124,3 +124,16 @@ def transform(x: Floats, y: Floats, order: Ints, frame: Floats, unit: float, out
             store(target, term * stride, if_above(dust, size(value), 0.0, value))
     release(block)
     return has_scaled
+
+
+@entry
+def locate(frame: Floats, point: Floats, coef: Floats) -> None:
+    """coef = point @ frame. What is left of a cancellation, as in a slope that should be zero, is dropped."""
+    terms, n_coefs = frame.shape
+    for index in range(n_coefs):
+        value, mass = 0.0, 0.0
+        for term in range(terms):
+            part = at(point, 0)[term] * at(frame, term * n_coefs)[index]
+            value += part
+            mass += abs(part)
+        at(coef, 0)[index] = 0.0 if abs(value) < 8 * EPS * mass else value

@@ -14,15 +14,17 @@ from pylqs.kernels.select import ranked, weighted_median
 from pylqs.problem import Floats
 
 # A row further than this many typical lengths from the centre is drawn in to that distance.
-_FAR = 1.5
+_FAR = 2.5
 
 
 @entry
-def choose_axes(x: Floats, axes: Floats, constant: int, keep_length: Floats, sweeps: int) -> None:
+def choose_axes(
+    x: Floats, axes: Floats, constant: int, keep_length: Floats, sweeps: int, unit: float
+) -> None:
     """Recombine the rows of `axes`, directions in coefficient space, to suit the sample of rows `x`.
 
     `constant` is the axis that moves only the intercept, or -1. The result is robustly whitened, then
-    sheared in `sweeps` passes, and scaled so that a typical row's form is about 1 on each axis. A row with
+    sheared in `sweeps` passes, and scaled so that a typical row's form is about `unit` on each axis. A row with
     a nonzero `keep_length` counts in the shears at its full length, however far out it is.
     """
     n_rows, n_coefs = x.shape
@@ -84,6 +86,7 @@ def choose_axes(x: Floats, axes: Floats, constant: int, keep_length: Floats, swe
                     if k != j:
                         _shear(at(columns, j * length), at(columns, k * length), n_rows, length, weights)
     for j in range(n_axes):
+        _scale(at(columns, j * length), unit, length)
         copy(at(columns, j * length + stride), at(axes, j * n_coefs), n_coefs)
     release(columns)
 

@@ -79,6 +79,20 @@ def take_step(rows: Rows, lower: Pointer, step: Pointer, point: Pointer) -> None
 
 
 @inner
+def rotate_in(triangle: Pointer, terms: int, line: Pointer) -> None:
+    """Add a row to a triangular factor by Givens rotations. The factor is held column by column."""
+    for row in range(terms - 1, -1, -1):
+        diagonal = triangle[row * terms + row]
+        length = math.sqrt(diagonal * diagonal + line[row] * line[row])
+        if length > 1e-150:
+            cosine, sine = diagonal / length, line[row] / length
+            for term in range(row + 1):
+                old = triangle[term * terms + row]
+                triangle[term * terms + row] = cosine * old + sine * line[term]
+                line[term] = cosine * line[term] - sine * old
+
+
+@inner
 def nearest_feasible(walls: Pointer, n_walls: int, terms: int, point: Pointer, multipliers: Pointer) -> None:
     """Add to `point[1:]` the shortest z with walls[k, 0] + walls[k, 1:] @ z >= 0 for every k.
 
