@@ -69,7 +69,7 @@ class Chart:
         return self.space.tidy(coef)
 
     def exclude_scaled_rows(self) -> None:
-        """Put the rows that had to be scaled down far outside every fit, as scaling makes them look fittable."""
+        """Put the rows that were scaled down far outside every fit, as scaling makes them look fittable."""
         if self.has_scaled_rows:
             forms = self.columns[: len(self.frame)]
             is_scaled = np.maximum(forms.max(axis=0), -forms.min(axis=0)) > LARGEST * 2.0**-40

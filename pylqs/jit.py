@@ -33,7 +33,7 @@ def entry(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call, with positional arguments. It must not raise or make arrays."""
+    """Compile a function that only kernels call, by position. It must not raise or make arrays."""
     return _subroutine(function, lambda kinds: _lowered(function, kinds, "optsize"))
 
 

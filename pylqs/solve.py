@@ -63,8 +63,8 @@ def solve(problem: Problem, settings: Settings, earlier: Solution | None = None)
         run.close()
     if run.width > 0 and not 1e-300 < run.objective < math.inf:
         raise ValueError(
-            f"The objective of method={problem.method!r} is beyond the range of floating point on these data. "
-            "Rescale the response, or lower `quantile` if it takes in huge values."
+            f"The objective of method={problem.method!r} is beyond the range of floating point on these "
+            "data. Rescale the response, or lower `quantile` if it takes in huge values."
         )
     return run.solution(otherwise)
 

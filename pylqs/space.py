@@ -66,7 +66,7 @@ class Space:
             raise ValueError(_EMPTY)
 
     def _eliminate(self, equalities: Floats, sizes: Floats) -> None:
-        """Gauss-Jordan elimination. Each pivot is the coefficient that moves the fit least per unit of its row."""
+        """Gauss-Jordan elimination. A pivot is the coefficient that moves the fit least for its entry."""
         solved: dict[int, int] = {}
         for index, row in enumerate(equalities):
             if not row[:-1].any():
@@ -85,7 +85,7 @@ class Space:
             self.basis[:, pivot] = -equalities[index, self.free]
 
     def tidy(self, coef: Floats) -> Floats:
-        """Remove the rounding errors that put `coef` just outside the set. Simple bounds then hold exactly."""
+        """Remove rounding errors that put `coef` just outside the set. Simple bounds then hold exactly."""
         if self.constraints is None:
             return coef
         coef = np.clip(self.origin + coef[self.free] @ self.basis, self._lowest, self._highest)

@@ -131,7 +131,7 @@ def rational_objective(x, y, coef, method, quantile):
 
 def rational_optimum(x, y, method, quantile):
     """The optimum of LQS or LTS in exact arithmetic on the floating-point data."""
-    n_rows, n_coefs = x.shape
+    n_coefs = x.shape[1]
     rows = [[Fraction(v) for v in line] for line in np.column_stack([x, y]).tolist()]
     if method == "lts":
         systems = (

@@ -11,9 +11,9 @@ from pylqs.exact.cluster import Cluster
 @pytest.fixture(scope="module")
 def client():
     settings = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    with LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=60, **settings) as cluster:
-        with Client(cluster) as connection:
-            yield connection
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, silence_logs=60, **settings)
+    with cluster, Client(cluster) as connection:
+        yield connection
 
 
 @pytest.mark.parametrize(("method", "solver"), [("lqs", "region"), ("lts", "rows")])

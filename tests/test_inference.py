@@ -1,6 +1,7 @@
 """Flags, the refit and its intervals."""
 
 import math
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -255,10 +256,11 @@ def test_exact_fits(method, formula, y, off):
 
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("extra", [1, 2])
-@pytest.mark.filterwarnings("ignore:The kept rows")
 def test_a_few_more_rows_than_coefficients(method, extra):
     """LMS fits these exactly, as it would any data, so that is no ground for a flag."""
     x, y = sample(4 + extra, 3)
-    fit = pylqs.lqs(x, y, method=method)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "The kept rows")
+        fit = pylqs.lqs(x, y, method=method)
     assert flagged(fit) == []
     assert fit.reweighted.df_resid == extra and math.isfinite(fit.reweighted.bse.sum())

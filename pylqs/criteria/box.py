@@ -112,7 +112,7 @@ def _is_positive(rows: Rows, box: Box, level: float, line: Pointer) -> bool:
 
 @inner
 def wall_range(form: Pointer, box: Box, terms: int) -> tuple[float, float, float]:
-    """A constraint's value at the centre of the box, how far it moves within the box, and its rounding error."""
+    """A constraint's value at the centre of the box, how far it moves within it, and its rounding error."""
     value, reach, mass = 0.0, 0.0, 0.0
     for term in range(terms):
         value += form[term] * box.mid[term]

@@ -32,7 +32,7 @@ def weigh(criterion: Criterion, rows: Rows, resid: Pointer, out: Pointer) -> Any
 
 @hook({Quantile: quantile.refine, Trimmed: trimmed.refine, Smooth: smooth.refine})
 def refine(criterion: Criterion, rows: Rows, point: Pointer, effort: int, random: Pointer) -> Any:
-    """Search near `point`, which has been concentrated, and move it. Returns its width if it moved, or inf."""
+    """Search near `point`, which is concentrated, and move it. Returns its width if it moved, or inf."""
 
 
 @hook({Quantile: quantile.refutes, Trimmed: trimmed.refutes, Smooth: smooth.refutes})
@@ -68,7 +68,7 @@ def keep(criterion: Criterion, tableau: Pointer, shape: Shape, row: int, copies:
 
 @hook({Quantile: quantile_rows.screen, Trimmed: trimmed_rows.screen})
 def screen(criterion: Criterion, tableau: Pointer, shape: Shape, band: float) -> Any:
-    """Drop hopeless rows and set `SCORE` and `SPARE`. Says whether the kept rows' fit seems to be in the band."""
+    """Drop hopeless rows and set `SCORE` and `SPARE`. Says if the kept rows' fit seems to be in the band."""
 
 
 @hook({Quantile: quantile_rows.fit_kept, Trimmed: trimmed_rows.fit_kept})

@@ -103,7 +103,7 @@ def refine(criterion: Trimmed, rows: Rows, point: Pointer, effort: int, random: 
 
 @inner
 def _jitter(rows: Rows, need: float, amount: float, point: Pointer, n_trials: int, random: Pointer) -> None:
-    """Concentration steps on residuals with a dying jitter. The rows begin with a padded triangle, always kept."""
+    """Concentration steps with a dying jitter. The rows begin with a padded triangle, always kept."""
     terms, stride, skip = rows.n_terms, rows.stride, padded(rows.n_terms)
     open_rows = Rows(at(rows.forms, skip), rows.n_rows - skip, stride, terms, rows.hard, rows.n_hard)
     resid = floats(5 * stride + terms)

@@ -168,7 +168,7 @@ def fit_kept(
 def loose_rows(
     criterion: Trimmed, rows: Rows, box: Box, need: float, band: float, task: Pointer
 ) -> tuple[int, float]:
-    """The rows whose rank in the box is open, and then a triangle that stands for all that are surely kept."""
+    """The rows whose rank in the box is open, then a triangle that stands for all that are surely kept."""
     count, terms, stride = rows.n_rows, rows.n_terms, rows.stride
     weight, noise = extra(rows, WEIGHT), extra(rows, NOISE)
     triangle = floats(terms * (terms + 1) + 2 * count)

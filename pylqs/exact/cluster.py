@@ -1,8 +1,8 @@
 """Work on a frontier with a Dask cluster.
 
 The table is sent once. Each worker thread is handed some tasks and a budget of work, and gives back what it
-did not finish, split finer, so an uneven subtree spreads itself over the cluster. Tasks leave the frontier only
-when a report on them arrives: those of a lost worker are dealt again.
+did not finish, split finer, so an uneven subtree spreads itself over the cluster. Tasks leave the frontier
+only when a report on them arrives: those of a lost worker are dealt again.
 """
 
 import math
@@ -38,7 +38,7 @@ def _work_remotely(version: str, columns: Floats, packed: bytes, tasks: Floats, 
     job = pickle.loads(packed)  # Packed, since Dask takes tuples apart in search of tasks.
     # Arrays arrive read-only, for which numba would compile everything again.
     columns, hard, tasks = (
-        np.require(array, requirements="CW") for array in (columns, job.table.hard, tasks)
+        np.require(array, requirements=["C", "W"]) for array in (columns, job.table.hard, tasks)
     )
     report = work_on(job._replace(table=job.table._replace(columns=columns, hard=hard)), tasks, budget)
     return report._replace(left=report.left.copy())

@@ -31,7 +31,7 @@ _INSURANCE, _FALLBACK = 0.05, 0.85
 
 
 def drive(run: Run, crew: Crew, uses_heuristic: bool, may_split: bool) -> None:
-    """Prove what time allows, and leave the rest in the run. `ExtremeValues` is raised only if `may_split`."""
+    """Prove what time allows, and leave the rest in the run. Raises `ExtremeValues` only if `may_split`."""
     driver = _Driver(Proof(Incumbent(run, Space(run.problem)), crew, may_split), uses_heuristic)
     try:
         if driver.prepare():

@@ -5,9 +5,9 @@ and then the column does nothing for the ordinary rows. So for each such column 
 huge rows are out, or its ordinary entries count as zero. Every fit falls under one choice of cases, and the
 least of their bounds holds for the whole.
 
-A response of 1e300 is in the band only if the coefficients have a huge part that the ordinary rows in the band
-do not feel. Scaling that part and those responses down together keeps every residual in the band, so a bound
-proved with the responses scaled down to where a chart resolves them holds for the real ones.
+A response of 1e300 is in the band only if the coefficients have a huge part that the ordinary rows in the
+band do not feel. Scaling that part and those responses down together keeps every residual in the band, so a
+bound proved with the responses scaled down to where a chart resolves them holds for the real ones.
 """
 
 from dataclasses import replace

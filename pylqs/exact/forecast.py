@@ -1,8 +1,8 @@
 """How many nodes a search has left.
 
-This is Knuth's estimator with a population: at each depth only some tasks are branched, each weighted to stand
-for those not drawn. It is unbiased but skewed. Most of a region search lies under the few boxes that nearly
-fit, so those are drawn more often.
+This is Knuth's estimator with a population: at each depth only some tasks are branched, each weighted to
+stand for those not drawn. It is unbiased but skewed. Most of a region search lies under the few boxes that
+nearly fit, so those are drawn more often.
 """
 
 from collections.abc import Callable

@@ -31,7 +31,7 @@ class Ladder:
         self._chart: Chart | None = None
 
     def climb(self, source: Frontier, most_seconds: float) -> bool:
-        """Work on the rung in hand, or on a new one expected to take at most `most_seconds`, if there is one."""
+        """Work on the rung in hand, or on a new one that should fit in `most_seconds`, if there is one."""
         proof = self._proof
         if self._rung is None or self._chart is not proof.chart or self._target >= proof.target:
             step = self._next_step(most_seconds)

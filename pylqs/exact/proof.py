@@ -109,7 +109,7 @@ class Proof:
         return False
 
     def _digest(self, points: list[Floats], target: float) -> None:
-        """Lower the target below the fits that were found or, failing that, away from where the search stuck."""
+        """Lower the target below the fits found or, failing that, away from where the search stuck."""
         n_listed, width, farthest = len(self.space.b), self.run.width, 0.0
         for point in points[:8]:
             found = self.incumbent.polish(self.chart, point)
@@ -129,7 +129,7 @@ class Proof:
             raise Unprovable
 
     def follow(self, has_moved: bool, is_remote: bool = False) -> bool:
-        """Take up the run's best fit, which may be far from the chart's centre. Says if the proof restarted."""
+        """Take up the run's best fit, which may be far from the centre. Says if the proof restarted."""
         self.target = min(self.target, self._wanted())
         if self.run.width == 0:
             return True

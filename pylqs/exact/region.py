@@ -255,7 +255,7 @@ def _is_infeasible(rows: Rows, box: Box) -> bool:
 
 @inner
 def _enclose(block: Rows, box: Box) -> None:
-    """Compute the centres and radii afresh, the radii widened by all rounding until they are next computed."""
+    """Compute the centres and radii afresh, the radii widened by all rounding until the next time."""
     terms = block.n_terms
     for row in range(0, block.n_rows, WIDTH):
         centre, radius, mass = spread(0.0), spread(0.0), spread(0.0)
@@ -305,10 +305,10 @@ def _renew(
     # In general position the test of rank never succeeds, so it is made less often the longer it fails.
     if may_slide and box.half[0] > 0 and need == criterion.need:
         tally[PATIENCE] += 1
-        if tally[PATIENCE] < 8 or int(tally[PATIENCE]) % 16 == 0 or is_old:
-            if is_dominated(block, chosen, count, box):
-                tally[PATIENCE] = -100.0
-                return REFUTED
+        is_worth_trying = tally[PATIENCE] < 8 or int(tally[PATIENCE]) % 16 == 0 or is_old
+        if is_worth_trying and is_dominated(block, chosen, count, box):
+            tally[PATIENCE] = -100.0
+            return REFUTED
 
     point = at(tally, POINT)
     for term in range(terms):

@@ -57,7 +57,7 @@ def refute_rows(
     out: Pointer,
     tally: Pointer,
 ) -> int:
-    """Search one task. Only if `is_whole`, the rows being the whole table, check a find and write what is left."""
+    """Search one task. Only on the whole table (`is_whole`) is a find checked and the rest written out."""
     shape, count = shape_of(rows, 0), rows.n_rows
     stack, point = floats(_MAX_LEVELS * shape.length), at(tally, POINT)
     node_work = 60 + 0.6 * shape.length

@@ -49,7 +49,9 @@ class Incumbent:
             self._search(min(2 + 2**self.n_terms, 4 * self.n_terms, self._n_starts()), [(2, 0)])
 
     def search_thoroughly(self) -> None:
-        trials = int(min(1.0, 0.3 + self.n_terms**2 / 140) * min(300, 3e4 / math.sqrt(self.run.problem.n_rows)))
+        trials = int(
+            min(1.0, 0.3 + self.n_terms**2 / 140) * min(300, 3e4 / math.sqrt(self.run.problem.n_rows))
+        )
         self._search(self._n_starts(), [(4 + trials // 6, 1), (2 + trials // 50, 6), (1, trials // 2)])
         if self.run.settings.nsamp is not None or self.run.settings.psamp is not None:
             from pylqs.heuristics.resampling import offer_resampled
@@ -78,10 +80,10 @@ class Incumbent:
             and chart is not None
             and not chart.has_scaled_rows
             and self.run.problem.constraints is None
+            and band_of(self.criterion, self.run.width) > 0.01 * chart.unit
         ):
-            if band_of(self.criterion, self.run.width) > 0.01 * chart.unit:
-                self._chart = None
-                return chart
+            self._chart = None
+            return chart
         return self.chart_at_best()
 
     def chart_at_best(self, is_sparse: bool = True) -> Chart:
@@ -93,7 +95,7 @@ class Incumbent:
         return Chart(run.problem, self.space, frame, unit, np.arange(run.problem.n_rows), run.tick)
 
     def polish(self, chart: Chart, point: Floats) -> float:
-        """Descend from `point` and offer the result. Returns its width before its coefficients were rounded."""
+        """Descend from `point` and offer the result. Returns its width before rounding to coefficients."""
         for _ in range(_MAX_CUTS):
             value = self._descend(chart, point)
             if not self.space.cut(chart.coef(point)) or not self.run.tick():
@@ -148,7 +150,7 @@ class Incumbent:
         return self._chart
 
     def _search(self, n_starts: int, rounds: list[tuple[int, int]]) -> None:
-        """`rounds` gives, for each round of refinement on all rows, how many fits take part and their effort."""
+        """`rounds` gives the count of fits and their effort for each round of refinement on all rows."""
         chart, n_rows = self._first_chart(), self.run.problem.n_rows
         if self.run.width == 0:
             return

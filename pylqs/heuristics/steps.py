@@ -53,7 +53,7 @@ def _concentrate(criterion: Criterion, rows: Rows, point: Pointer, n_steps: int,
 
 @inner
 def _admit(pool: Pointer, size: int, terms: int, value: float, point: Pointer, apart: float) -> None:
-    """Put a fit in the sorted pool, unless a better one is within `apart` times its width; evict worse ones."""
+    """Put a fit in the sorted pool. Of fits within `apart` times their width, only the best stays."""
     length, count, place = terms + 1, 0, 0
     for index in range(size):
         member = at(pool, index * length)
@@ -94,8 +94,8 @@ def add_starts(
 ) -> None:
     """Admit to `pool` the starts numbered from `first` to `last`, each after a few concentration steps.
 
-    Start 0 is the chart's centre and the others fit random rows. Odd starts begin on the `n_central` rows with
-    the least leverage, under the criterion `central`, which a cluster of leverage points cannot then capture.
+    Start 0 is the chart's centre and the others fit random rows. Odd starts begin on the `n_central` rows
+    of least leverage, under the criterion `central`, which a cluster of leverage points cannot then capture.
     """
     rows = view(table)
     count, terms, stride = rows.n_rows, rows.n_terms, padded(rows.n_rows)

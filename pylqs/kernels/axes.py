@@ -24,8 +24,8 @@ def choose_axes(
     """Recombine the rows of `axes`, directions in coefficient space, to suit the sample of rows `x`.
 
     `constant` is the axis that moves only the intercept, or -1. The result is robustly whitened, then
-    sheared in `sweeps` passes, and scaled so that a typical row's form is about `unit` on each axis. A row with
-    a nonzero `keep_length` counts in the shears at its full length, however far out it is.
+    sheared in `sweeps` passes, and scaled so that a typical row's form is about `unit` on each axis. A row
+    with a nonzero `keep_length` counts in the shears at its full length, however far out it is.
     """
     n_rows, n_coefs = x.shape
     n_axes, stride = axes.shape[0], padded(n_rows)

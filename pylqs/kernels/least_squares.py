@@ -12,7 +12,7 @@ _CHUNK = 256  # Rows whose columns stay in the first-level cache while their pro
 
 @inner
 def least_squares_step(rows: Rows, weights: Pointer, resid: Pointer, point: Pointer) -> None:
-    """Move `point`, whose residuals are `resid`, to the weighted least-squares fit that meets the constraints.
+    """Move `point`, whose residuals are `resid`, to the feasible weighted least-squares fit.
 
     Solving for the step rather than the fit lets repeated calls correct the normal equations' rounding.
     A direction that the weighted rows leave open stays where it is, unless a constraint moves it.
