@@ -13,7 +13,6 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache
-from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 from unittest import mock
@@ -22,6 +21,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks import paper_figures
+from benchmarks.common import figure, load, outcome, show
 from benchmarks.examples import EXAMPLES, contaminate
 from benchmarks.peers import fit_peer, versions
 from pylqs import run
@@ -29,8 +29,6 @@ from pylqs.problem import Problem
 from pylqs.settings import Settings
 from pylqs.solution import Solution
 from pylqs.solve import solve
-
-DATA = Path(__file__).parents[1] / "tests" / "data"
 
 # Our own solvers find their fit early, and would spend any further time on a proof that is not compared.
 OUR_SECONDS = 2.0
@@ -80,12 +78,6 @@ def fit_program(name: str, seed: int, seconds: float, start: Any = None) -> Solu
     return fit(EXAMPLES[name].problem(seed), solver, seconds, start, warm_start=False)
 
 
-def show(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    print(f"\n### {title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}")
-    for row in rows:
-        print(f"| {' | '.join(map(str, row))} |", flush=True)
-
-
 def mean_and_error(values: np.ndarray) -> str:
     error = f" ({values.std(ddof=1) / math.sqrt(len(values)):.2f})" if len(values) > 1 else ""
     return f"{values.mean():z.2f}{error}"
@@ -101,7 +93,7 @@ def accuracy_rows(name: str, draws: list[list[Any]], printed: Sequence[float]) -
     seconds = np.mean([[getattr(found, "cpu_seconds", found.seconds) for found in draw] for draw in draws], 0)
     yield [name, "here", *map(mean_and_error, excess.T)]
     yield ["", "paper", *(f"{figure:.2f}" for figure in printed), ""]
-    yield ["", "seconds", *(f"{value:.2g}" if value < 10 else f"{value:.0f}" for value in seconds)]
+    yield ["", "seconds", *map(figure, seconds)]
 
 
 def table1(effort: Effort) -> None:
@@ -150,12 +142,8 @@ def real_problem(table: pd.DataFrame, response: str, quantile: int, intercept: b
     return Problem(x.copy(order="C"), y, "lqs", quantile, intercept=0 if intercept else None)
 
 
-def outcome(found: Solution) -> str:
-    return f"{found.seconds:.2g} s" if found.status == "optimal" else f"gap {found.gap:.0%}"
-
-
 def real(effort: Effort) -> None:
-    alcohol, hbk = pd.read_csv(DATA / "alcohol.csv"), pd.read_csv(DATA / "hbk.csv")
+    alcohol, hbk = load("alcohol"), load("hbk")
     problems = {
         "alcohol (44, 5, 31)": real_problem(alcohol.drop(columns="P"), "logSolubility", 31, False),
         "alcohol (44, 7, 31)": real_problem(alcohol, "logSolubility", 31, True),
@@ -178,14 +166,19 @@ def real(effort: Effort) -> None:
             mass = np.median([found.objective for found in fit_peer("MASS", problem, seeds=range(5))])
             others = [fit(problem, s, effort.real_seconds, **options) for s, options in programs.values()]
             excess = f"{100 * (mass / best.objective - 1):.1f}"
-            yield [name, f"{best.objective:.6f}", excess, *map(outcome, [*others, best])]
+            yield [
+                name,
+                f"{best.objective:.6f}",
+                excess,
+                *(outcome(found, found.seconds) for found in [*others, best]),
+            ]
 
     header = ["Data (n, p, q)", "Optimum", "MASS, % above", *programs, "Default solver"]
     show(f"Alcohol and hbk (time to a proof, or the gap after {effort.real_seconds:g} s)", header, rows())
 
 
 def nox(effort: Effort) -> None:
-    table = pd.read_csv(DATA / "NOxEmissions.csv")[["LNOx", "sqrtWS", "julday", "LNOxEm"]]
+    table = load("NOxEmissions")[["LNOx", "sqrtWS", "julday", "LNOxEm"]]
 
     def rows() -> Iterable[list[object]]:
         for quantile, printed in paper_figures.NOX.items():
@@ -197,7 +190,13 @@ def nox(effort: Effort) -> None:
             mass = np.median([found.objective for found in fit_peer("MASS", problem, seeds=range(3))])
             ours = [100 * (objective / best.objective - 1) for objective in (mass, hybrid.objective)]
             cells = [f"{here:.2f} ({there})" for here, there in zip(ours, printed, strict=True)]
-            yield [quantile, f"{best.objective:.6f}", outcome(best), *cells, f"{hybrid.seconds:.0f} s"]
+            yield [
+                quantile,
+                f"{best.objective:.6f}",
+                outcome(best, best.seconds),
+                *cells,
+                f"{hybrid.seconds:.0f} s",
+            ]
 
     header = ["q", "Optimum", "Proved in", "MASS, % above (paper)", "Alg. 3, % above (paper)", "Alg. 3 took"]
     show("NOx, with 1% of the rows contaminated", header, rows())

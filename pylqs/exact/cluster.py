@@ -58,7 +58,8 @@ class Cluster:
         """Work until the frontier is empty, a better fit is found, or the work done on it has doubled."""
         if frontier.work < _LOCAL_WORK:
             return self._local.advance(job, frontier)
-        n_slots = self._count_slots()
+        # One task for each thread, and a quarter more so that none waits for a message.
+        n_slots = math.ceil(1.25 * self._count_threads())
         until = frontier.work + min(max(frontier.work, 8 * _LEAST_WORK * n_slots), _SPELL_WORK * n_slots)
         flying: dict[Any, Floats] = {}
         reports: list[Report] = []
@@ -88,10 +89,8 @@ class Cluster:
                 self._client.cancel(list(flying))
         return reports
 
-    def _count_slots(self) -> int:
-        """One task for each thread, and a quarter more so that none waits for a message."""
-        n_threads = max(sum(self._client.nthreads().values()), 1)
-        return n_threads + math.ceil(n_threads / 4)
+    def _count_threads(self) -> int:
+        return max(sum(self._client.nthreads().values()), 1)
 
     def _submit(self, job: Job, tasks: Floats, budget: float) -> Any:
         if job.table.columns is not self._columns:
