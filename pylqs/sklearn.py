@@ -11,7 +11,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
-        "pylqs.sklearn needs scikit-learn 1.6 or later. Install it with: pip install 'pylqs[sklearn]'"
+        "pylqs.sklearn needs scikit-learn 1.6 or later. Install it with: pip install -U scikit-learn"
     ) from error
 
 from pylqs.api import lqs

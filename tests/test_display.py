@@ -166,5 +166,5 @@ def test_plot_errors(monkeypatch):
     with pytest.raises(ValueError, match="continuous regressor"):
         fit.plot("outlier_map")
     monkeypatch.setitem(sys.modules, "matplotlib.pyplot", None)
-    with pytest.raises(ImportError, match=r"pylqs\[plot\]"):
+    with pytest.raises(ImportError, match="pip install matplotlib"):
         fit.plot()

@@ -29,6 +29,8 @@ from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, gather, residuals
 from pylqs.problem import EPS
 
 _WORTH_A_RAMP = 0.3
+# A Chebyshev fit of more rows than this moves little, so it takes the outermost and a sample of the rest.
+_MANY_ROWS = 50_000
 
 
 class Quantile(NamedTuple):
@@ -117,7 +119,7 @@ def refine(criterion: Quantile, rows: Rows, point: Pointer, effort: int, random:
                 normal_equations(rows, room, resid, lower, pull)
             is_stale = False
         # The first trial is a wide one, on all the rows.
-        part, part_need, blur = rows, need, 0.3
+        part, part_need, blur = rows, need, 0.3 + 0.5 * uniform(random) * uniform(random)
         if turn:
             part, part_need = edge, edge_need
             blur = min((terms / need) ** 0.7 * (0.3 + 3 * uniform(random) * uniform(random)), 0.8)
@@ -210,6 +212,11 @@ def _descend(rows: Rows, need: int, point: Pointer, n_exchanges: int) -> float:
                 if n_kept < size_now and abs(resid[row]) == edge:
                     chosen[n_kept], kept_resid[n_kept] = row, resid[row]
                     n_kept += 1
+            if n_kept > _MANY_ROWS:
+                n_all, n_kept = n_kept, 0
+                for index in range(n_all):
+                    chosen[n_kept], kept_resid[n_kept] = chosen[index], kept_resid[index]
+                    n_kept += abs(kept_resid[index]) >= 0.9 * edge or index % 32 == 0
             n_support = chebyshev(gather(rows, chosen, n_kept, kept_room), kept_resid, trial, support)
             residuals(rows, trial, resid)
         value = cutoff(resid, count, need, room)

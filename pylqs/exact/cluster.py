@@ -89,6 +89,9 @@ class Cluster:
                 self._client.cancel(list(flying))
         return reports
 
+    def branch(self, job: Job, tasks: Floats) -> Floats:
+        return self._local.branch(job, tasks)
+
     def _count_threads(self) -> int:
         return max(sum(self._client.nthreads().values()), 1)
 

@@ -25,7 +25,7 @@ _PARTING_SECONDS = 0.25
 _FIRST_REVIEW = 1e8
 _MOST_ROWS_TO_BRANCH_ON = 2000
 # A proof that has taken the work of this many thorough searches can afford another at each review.
-_SEARCH_AGAIN = 30
+_SEARCH_AGAIN = 80
 # The ladder's share of the time when the full proof is expected to finish, and when it is not.
 _INSURANCE, _FALLBACK = 0.05, 0.85
 
@@ -51,7 +51,9 @@ class _Driver:
         self.engines = self._usable_engines()
         self.run.solver = self.engines[0]
         self.uses_heuristic = self.owes_search = uses_heuristic
-        self.work, self.next_review = 0.0, _FIRST_REVIEW
+        # A forecast makes many passes over the table, so it waits longer on a large one.
+        size = self.run.problem.n_rows * self.incumbent.n_terms
+        self.work, self.next_review = 0.0, _FIRST_REVIEW * min(1 + size / 10_000, 5)
         self.work_needed = math.nan
         self.n_hopeless = 0
         self.timed_seconds, self.timed_work = 1e-6, 1e3
@@ -74,18 +76,20 @@ class _Driver:
             return False
         if run.frontier is not None and self.proof.restore(run.frontier):
             self.ladder.restore(run.frontier)
-            self.work, self.next_review, owes_search, is_on_rows = run.frontier["driver"].tolist()
+            self.work, self.next_review, self.work_needed, owes_search, is_on_rows = run.frontier[
+                "driver"
+            ].tolist()
             self.owes_search = self.owes_search and bool(owes_search)
             if is_on_rows and "rows" in self.engines:
                 run.solver = "rows"
-            self._forecast([run.solver])
             return True
         if not self.uses_heuristic:
             if run.coef is None:
                 incumbent.offer_level()
         else:
             incumbent.search_quickly()
-            if n_rows > 1000 or n_axes > 11 or (run.settings.nsamp, run.settings.psamp) != (None, None):
+            is_long = n_rows > 1000 or n_axes > (8 if n_rows > 100 else 11)
+            if is_long or (run.settings.nsamp, run.settings.psamp) != (None, None):
                 incumbent.search_thoroughly()
                 self.owes_search = False
         if run.width == 0 or not run.tick():
@@ -147,7 +151,8 @@ class _Driver:
         if run.width == 0:
             return
         is_vain = self._least_row_work() > 1e14
-        self._forecast(self.engines[:1] if is_vain else self.engines)
+        # The engine in use goes first, since its forecast cuts the other's short.
+        self._forecast(self.engines[:1] if is_vain else sorted(self.engines, key=run.solver.__ne__))
         if run.settings.time_limit is None and run.seconds_needed > _HOPELESS * DEFAULT_SECONDS:
             self.n_hopeless += 1
             if self.n_hopeless == 1:
@@ -166,7 +171,7 @@ class _Driver:
         run, proof = self.run, self.proof
         # A few percent of the work so far goes to the forecast.
         breadth = int(
-            min(max(self.work / (3000 * (proof.n_distinct + 50) * self.incumbent.n_terms), 16), 512)
+            min(max(self.work / (5000 * (proof.n_distinct + 50) * self.incumbent.n_terms), 16), 512)
         )
         seed, best = int(self.work) % 2**32, 1e21
         for engine in engines:
@@ -179,9 +184,9 @@ class _Driver:
                     run.solver = engine
                     return
             each = frontier.work / max(frontier.nodes, 1) or 1.0
-            nodes = forecast(
-                proof.job(engine, proof.target), frontier.tasks, breadth, best / each, seed, run.tick
-            )
+            nodes = forecast(proof, frontier, breadth, best / each, seed)
+            if not run.tick():
+                return
             # A search that has run long without ending seldom has as little left as its forecast says.
             needed = max(each * nodes, 0.3 * frontier.work * (engine == "region" and len(engines) > 1))
             if needed < best or engine == engines[0]:
@@ -220,5 +225,6 @@ class _Driver:
         if self.proof.is_finished:
             run.frontier = None
         elif self.proof.frontiers and not run.is_optimal:
-            plans = np.array([self.work, self.next_review, self.owes_search, run.solver == "rows"])
+            is_on_rows = run.solver == "rows"
+            plans = np.array([self.work, self.next_review, self.work_needed, self.owes_search, is_on_rows])
             run.frontier = self.proof.saved() | self.ladder.saved() | {"driver": plans}

@@ -5,22 +5,20 @@ stand for those not drawn. It is unbiased but skewed. Most of a region search li
 nearly fit, so those are drawn more often.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from pylqs.criteria import band_of
-from pylqs.exact.frontier import Job, work_on
+from pylqs.exact.frontier import Frontier, Job
+from pylqs.exact.proof import Proof
 from pylqs.kernels.table import WEIGHT
 from pylqs.problem import Floats
 
 _SCORED_ROWS = 512
 
 
-def forecast(
-    job: Job, tasks: Floats, breadth: int, cap: float, seed: int, has_time: Callable[[], bool]
-) -> float:
-    """Estimate the nodes below `tasks`, following `breadth` of them at a time and stopping past `cap`."""
+def forecast(proof: Proof, frontier: Frontier, breadth: int, cap: float, seed: int) -> float:
+    """Estimate the nodes that are left, following `breadth` tasks at a time and stopping past `cap`."""
+    job, tasks, has_time = proof.job(frontier.engine, proof.target), frontier.tasks, proof.run.tick
     random = np.random.default_rng(seed)
     nodes, depth, deepest = 0.0, tasks[:, 0].min(), tasks[:, 0].max()
     members, weights = tasks[:0], np.empty(0)
@@ -38,7 +36,7 @@ def forecast(
         if len(members):
             # A child's depth is its parent's plus one, so numbering the parents by twos says whose it is.
             members[:, 0] = 2 * np.arange(len(members))
-            left = work_on(job, members, 0.0).left
+            left = proof.crew.branch(job, members)
             members = left[left[:, 0] % 2 == 1]
             weights = weights[(members[:, 0] // 2).astype(int)]
     return nodes

@@ -22,7 +22,7 @@ from pylqs.problem import EPS, Floats
 # Below this, a gap is within the rounding of the bounds.
 _SMALLEST_GAP = 1e-11
 # Saved work of another layout is not continued: the proof starts again, keeping its fit and its bound.
-_LAYOUT = 2
+_LAYOUT = 3
 
 ROUNDING = (
     "Floating-point rounding on these data is too coarse to close the gap. Centre and rescale the columns, "
@@ -34,6 +34,8 @@ class Crew(Protocol):
     """Threads, or a Dask cluster."""
 
     def advance(self, job: Job, frontier: Frontier) -> list[Report]: ...
+
+    def branch(self, job: Job, tasks: Floats) -> Floats: ...
 
     def close(self) -> None: ...
 

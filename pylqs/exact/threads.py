@@ -11,11 +11,14 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pylqs.exact.frontier import Frontier, Job, Report, work_on
+from pylqs.problem import Floats
 from pylqs.run import Run
 
 # Less work than this is done before a thread has started.
 _SOLO_WORK = 5e5
 _MOST_WORK = 6e6
+# Passes over fewer table entries than this are not worth a hand of their own.
+_HAND_SIZE = 20_000
 
 
 def usable_cores() -> int:
@@ -42,6 +45,15 @@ class Threads:
             reports = self._play(job, [frontier.tasks[hand::n_hands] for hand in range(n_hands)], budget)
         frontier.replace(reports)
         return reports
+
+    def branch(self, job: Job, tasks: Floats) -> Floats:
+        """What is left when each of `tasks` is branched once."""
+        n_hands = min(1 + len(tasks) * job.table.columns.size // _HAND_SIZE, len(tasks), 4)
+        if n_hands == 1:
+            return work_on(job, tasks, 0.0).left
+        return np.concatenate(
+            [report.left for report in self._play(job, np.array_split(tasks, n_hands), 0.0)]
+        )
 
     def _play(self, job: Job, hands: list[np.ndarray], budget: float) -> list[Report]:
         reports = [Report(hand) for hand in hands]

@@ -25,6 +25,7 @@ from pylqs.space import Space
 _SLICE = 5e7
 _GROWTH = 8
 _MAX_CUTS = 400
+_MANY_ROWS = 20_000
 
 
 class Incumbent:
@@ -46,7 +47,10 @@ class Incumbent:
     def search_quickly(self) -> None:
         """A few starts. Most often that finds the optimum, and a short proof mends a miss."""
         if self.run.problem.n_rows * self.n_terms <= 4e5:
-            self._search(min(2 + 2**self.n_terms, 4 * self.n_terms, self._n_starts()), [(2, 0)])
+            # With many coefficients a miss is likelier, and a few climbs cost little beside the proof.
+            n_climbs = min(12, 10_000 // self.run.problem.n_rows) if self.n_terms > 7 else 0
+            rounds = [(4, 0), *[(3, 1)] * n_climbs] if n_climbs else [(2, 0)]
+            self._search(min(2 + 2**self.n_terms, 4 * self.n_terms, self._n_starts()), rounds)
 
     def search_thoroughly(self) -> None:
         trials = int(
@@ -57,6 +61,8 @@ class Incumbent:
             from pylqs.heuristics.resampling import offer_resampled
 
             offer_resampled(self.run)
+        if self.run.problem.n_rows > _MANY_ROWS:
+            self._chart = None  # As large as the data, and quick to make again.
         self.settle()
 
     def settle(self) -> None:
@@ -66,7 +72,7 @@ class Incumbent:
             before = run.width
             if not 0 < before < math.inf or run.remaining() <= 0:
                 return
-            chart = self.chart_at_best(is_sparse=run.problem.n_rows <= 20_000)
+            chart = self.chart_at_best(is_sparse=run.problem.n_rows <= _MANY_ROWS)
             self.polish(chart, chart.centre())
             if run.width > 0.5 * before:
                 return
@@ -163,6 +169,8 @@ class Incumbent:
                 n_fits = max(2, int(min(len(pool), 4e8 / (30 * self._step_work(size)))))
                 pool = self._improve_all(chart, size, pool[:n_fits], 12, -1)
             for turn, (n_fits, effort) in enumerate(rounds):
+                if turn and pool[0, 0] < math.inf:
+                    self.run.offer(self.space.shrunk(chart.coef(pool[0, 1:])))
                 n_steps = 0 if turn and isinstance(self.criterion, Quantile) else 200
                 # On many rows, a fit that starts far behind cannot catch up.
                 share = self.n_terms / n_rows
@@ -239,7 +247,7 @@ class Incumbent:
         return type(self.criterion)(float(int(max(need, 0.5 * share * size, min(2 * self.n_terms, size)))))
 
     def _apart(self, criterion: Criterion) -> float:
-        return 0.25 * band_of(criterion, 1.0)
+        return 0.1 * band_of(criterion, 1.0)
 
     def _n_starts(self) -> int:
         """More with more coefficients, and as many more as the same time allows when rows are few."""

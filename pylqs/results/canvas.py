@@ -28,7 +28,7 @@ def panels(n_rows: int, n_columns: int) -> tuple[Any, list[Axes]]:
     try:
         import matplotlib.pyplot as plt
     except ImportError as error:
-        raise ImportError("Plots need matplotlib. Install it with: pip install 'pylqs[plot]'") from error
+        raise ImportError("Plots need matplotlib. Install it with: pip install matplotlib") from error
     figure, axes = plt.subplots(
         n_rows, n_columns, figsize=(5.2 * n_columns, 3.9 * n_rows), squeeze=False, layout="constrained"
     )
