@@ -86,11 +86,18 @@ def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], attribute: st
     library = cpu_target.target_context.codegen().create_library(function.__qualname__)
     library._optimize_final_module = lambda: None
     library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+    add_module = library.add_ir_module
+
+    def add_marked(module: Any) -> None:
+        # "optsize" stops LLVM from unrolling and vectorising short loops; long ones are vectorised by hand.
+        for defined in module.functions:
+            if not defined.is_declaration and "pylqs" in defined.name:
+                defined.attributes.add(attribute)
+        add_module(module)
+
+    library.add_ir_module = add_marked
     contexts = cpu_target.typing_context, cpu_target.target_context
-    lowered = compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library=library)
-    # "optsize" stops LLVM from unrolling and vectorising short loops; the long ones are vectorised by hand.
-    library.get_function(lowered.fndesc.llvm_func_name).add_function_attribute(attribute)
-    return lowered
+    return compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library=library)
 
 
 def _cached(function: Function, **flags: Any) -> Function:
