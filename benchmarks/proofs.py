@@ -3,7 +3,8 @@
 import contextlib
 import math
 import statistics
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import Any
 
@@ -162,13 +163,19 @@ def threads() -> None:
         "toxicity, LQS": problem_of("toxicity ~ .", load("toxicity")),
         "NOx, S": problem_of("LNOx ~ .", load("NOxEmissions"), method="S"),
         "Ex-1 type (200, 9), LQS": Example(200, 9, 0.4, "B").problem(),
-        "Ex-1 type (200, 8), LTS": Example(200, 8, 0.4, "B").problem(method="lts"),
+        "NOx, LTS": problem_of("LNOx ~ .", load("NOxEmissions"), method="lts", quantile=7279),
     }
+
+    def twice_at_once(call: Callable[[], Any]) -> None:
+        with ThreadPoolExecutor(2) as pool:
+            for future in [pool.submit(call), pool.submit(call)]:
+                future.result()
 
     def rows() -> Iterable[list[str]]:
         for name, problem in problems.items():
             calls = [partial(fit_problem, problem, n_jobs=count, time_limit=math.inf) for count in (1, 2)]
-            one, two = np.median([[timed(call, 1)[1] for call in calls] for _ in range(3)], axis=0)
-            yield [name, f"{figure(one)} s", f"{figure(two)} s", f"{one / two:.2f}"]
+            calls.append(partial(twice_at_once, calls[0]))
+            one, two, pair = np.median([[timed(call, 1)[1] for call in calls] for _ in range(5)], axis=0)
+            yield [name, f"{figure(one)} s", f"{figure(two)} s", f"{one / two:.2f}", f"{2 * one / pair:.2f}"]
 
-    show("Threads", ["Proof", "One thread", "Two threads", "Speed-up"], rows())
+    show("Threads", ["Proof", "One thread", "Two threads", "Speed-up", "Of two separate proofs"], rows())
