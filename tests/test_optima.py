@@ -33,3 +33,17 @@ def test_heuristic_reaches_the_best_known_fit_with_ten_coefficients(name, best_k
     fit = pylqs.lqs("y ~ . - 1", data=data, quantile=quantile, solver="heuristic", time_limit=300)
     assert (fit.certificate.status, fit.certificate.lower_bound) == ("heuristic", 0)
     assert fit.objective <= best_known * (1 + 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_row_search_gets_past_poor_pivots_on_collinear_columns(seed):
+    fit = pylqs.ltsreg(
+        "logSolubility ~ .",
+        data=reference.load("alcohol"),
+        quantile=31,
+        solver="rows",
+        seed=seed,
+        time_limit=300,
+    )
+    assert (fit.certificate.status, fit.certificate.solver) == ("optimal", "rows")
+    assert fit.objective == pytest.approx(0.250879558, rel=1e-6)

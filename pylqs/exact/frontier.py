@@ -9,7 +9,7 @@ import numpy as np
 from pylqs.criteria.hooks import Criterion
 from pylqs.exact.region import search_boxes
 from pylqs.exact.rows import search_rows
-from pylqs.exact.tally import FOUND, HOPE, MAX_LEVELS, N_LEFT, NODES, OUTCOME, POINT, WORK
+from pylqs.exact.tally import FOUND, HOPE, MAX_LEVELS, N_LEFT, NODES, OUTCOME, POINT, TURN, WORK
 from pylqs.kernels.table import WEIGHT, Table
 from pylqs.problem import Floats
 
@@ -27,6 +27,7 @@ class Job(NamedTuple):
     band: float
     hope: float
     may_slide: bool
+    turn: int = 0
 
 
 class Report(NamedTuple):
@@ -42,7 +43,7 @@ def work_on(job: Job, tasks: Floats, budget: float) -> Report:
     """Do about `budget` work on `tasks`, taken in order."""
     out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
     tally = np.zeros(POINT + job.table.hard.shape[1])
-    tally[HOPE], tally[POINT] = job.hope, 1.0
+    tally[HOPE], tally[TURN], tally[POINT] = job.hope, job.turn, 1.0
     if job.engine == "rows":
         search_rows(job.criterion, job.table, job.band, tasks, budget, out, tally)
     else:

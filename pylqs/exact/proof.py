@@ -23,6 +23,7 @@ from pylqs.problem import EPS, Floats
 _SMALLEST_GAP = 1e-11
 # Saved work of another layout is not continued: the proof starts again, keeping its fit and its bound.
 _LAYOUT = 3
+_MOST_RETRIES = 12
 
 ROUNDING = (
     "Floating-point rounding on these data is too coarse to close the gap. Centre and rescale the columns, "
@@ -61,7 +62,7 @@ class Proof:
         self._gap = 1 - self._shrink
         self.target = math.inf
         self.frontiers: dict[str, Frontier] = {}
-        self.n_setbacks = 0
+        self.n_setbacks = self._n_retries = 0
         self.is_finished = False
 
     def begin(self) -> None:
@@ -90,7 +91,8 @@ class Proof:
     def job(self, engine: str, target: float) -> Job:
         table = Table(self._columns, self.n_distinct, self.chart.table().hard)
         band = target / self.chart.unit * (1 + 4 * EPS)
-        return Job(engine, self.criterion, table, band, band * (1 + self._gap / 2), self.space.is_complete)
+        hope = band * (1 + self._gap / 2)
+        return Job(engine, self.criterion, table, band, hope, self.space.is_complete, self._n_retries)
 
     def frontier(self, engine: str) -> Frontier:
         if engine not in self.frontiers:
@@ -107,10 +109,10 @@ class Proof:
             return True
         points = [report.point for report in reports if report.point is not None]
         if points:
-            self._digest(points, target)
+            self._digest(points, target, frontier.engine)
         return False
 
-    def _digest(self, points: list[Floats], target: float) -> None:
+    def _digest(self, points: list[Floats], target: float, engine: str) -> None:
         """Lower the target below the fits found or, failing that, away from where the search stuck."""
         n_listed, width, farthest = len(self.space.b), self.run.width, 0.0
         for point in points[:8]:
@@ -124,6 +126,10 @@ class Proof:
             or len(self.space.b) > n_listed
             or self.target < target * (1 - self._gap / 4)
         ):
+            return
+        # The row search's rounding depends on the order of its pivots, so another order may get past.
+        if engine == "rows" and self._n_retries < _MOST_RETRIES:
+            self._n_retries += 1
             return
         self.n_setbacks += 1
         self.target = target * (1 - self._gap * 4**self.n_setbacks)

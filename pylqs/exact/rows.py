@@ -17,6 +17,7 @@ from pylqs.exact.tally import (
     POINT,
     REFUTED,
     STUCK,
+    TURN,
     WORK,
     is_within,
     may_start,
@@ -66,7 +67,7 @@ def refute_rows(
     copy(at(task, 2 + count), column(stack, shape, LEFT), count)
 
     level, outcome, is_fresh, n_nodes = 0, REFUTED, True, 0
-    row, replayed = -1, 0
+    row, replayed, first = -1, 0, 7 * int(tally[TURN])
     while level >= 0:
         tableau = at(stack, level * shape.length)
         state, left, score = (
@@ -74,10 +75,11 @@ def refute_rows(
             column(tableau, shape, LEFT),
             column(tableau, shape, SCORE),
         )
-        while replayed < count and task[2 + replayed] == 0:
+        while replayed < count and task[2 + (first + replayed) % count] == 0:
             replayed += 1
         if replayed < count:
-            row, copies = replayed, task[2 + replayed]
+            row = (first + replayed) % count
+            copies = task[2 + row]
             replayed += 1
         else:
             if is_fresh:
