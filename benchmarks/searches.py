@@ -94,14 +94,15 @@ def startup() -> None:
 
 
 def _interrupt_delay(x: Floats, y: Floats, after: float, method: str) -> float:
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job starts with it ignored.
     timer = threading.Timer(after, signal.raise_signal, [signal.SIGINT])
     started = time.perf_counter()
     timer.start()
     try:
-        fit(x, y, method=method, time_limit=math.inf)
+        fit(x, y, method=method, time_limit=after + 60)
     except KeyboardInterrupt:
         return time.perf_counter() - started - after
-    raise AssertionError("The proof was meant to be out of reach.")
+    raise AssertionError("The call ended without seeing the interrupt.")
 
 
 def stopping() -> None:
