@@ -18,7 +18,7 @@ def client():
 
 @pytest.mark.parametrize(("method", "solver"), [("lqs", "region"), ("lts", "rows")])
 def test_workers_find_and_prove_the_optimum(client, method, solver):
-    x, y = contaminated(40, 6, seed=0)
+    x, y = contaminated(40, 10 if solver == "rows" else 6, seed=0)
     optimum = fit(x, y, method, solver=solver).objective
     assert_certified(fit(x, y, method, solver=solver, executor=client, **unaided(x)), optimum)
 

@@ -29,9 +29,9 @@ def stepping_clock(monkeypatch):
     ("method", "solver", "shape"),
     [
         ("lqs", "region", (60, 6)),
-        ("lqs", "rows", (40, 6)),
+        ("lqs", "rows", (44, 10)),
         ("lts", "region", (60, 5)),
-        ("lts", "rows", (40, 6)),
+        ("lts", "rows", (44, 10)),
         ("S", "auto", (60, 5)),
     ],
 )
@@ -71,7 +71,7 @@ def test_a_start_is_never_made_worse(stepping_clock):
 def test_a_saved_proof_goes_on_where_it_stopped(stepping_clock, monkeypatch, tmp_path, method, solver):
     monkeypatch.setattr("pylqs.exact.driver._FALLBACK", 0.0)
     monkeypatch.setattr("pylqs.exact.driver._INSURANCE", 0.0)
-    x, y = contaminated(40, 7 - (method == "S"), seed=1)
+    x, y = contaminated(40, {"region": 7, "rows": 11, "auto": 6}[solver], seed=1)
     whole = fit(x, y, method, solver=solver, time_limit=math.inf)
     result, n_parts = fit(x, y, method, solver=solver, time_limit=whole.certificate.seconds / 2), 1
     while result.certificate.status != "optimal":
@@ -93,7 +93,7 @@ def test_work_for_a_wide_gap_is_not_taken_for_a_narrow_one(stepping_clock):
 
 @pytest.mark.parametrize("n_ticks", [1, 3, 8, 14])
 def test_an_interrupt_carries_the_best_fit_and_can_be_continued(monkeypatch, n_ticks):
-    x, y = contaminated(60, 6, seed=0)
+    x, y = contaminated(90, 7, seed=0)
     optimum = fit(x, y).objective
     ticks, tick = itertools.count(1), run_module.Run.tick
 

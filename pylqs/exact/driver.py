@@ -62,9 +62,7 @@ class _Driver:
         problem, solver = self.run.problem, self.run.settings.solver
         if solver != "auto":
             return [solver]
-        # The row search for LTS makes little use of constraints.
-        has_rows = problem.method != "S" and (problem.method != "lts" or problem.constraints is None)
-        return ["region", "rows"] if has_rows else ["region"]
+        return ["region"] if problem.method == "S" else ["region", "rows"]
 
     def prepare(self) -> bool:
         """Get a first fit and a chart, or take up saved work. Returns whether there is anything to prove."""
@@ -115,11 +113,11 @@ class _Driver:
             run.obstacle = "" if run.is_optimal else ROUNDING
 
     def _next_frontier(self) -> Frontier:
-        """Until the first forecast, the engines race once the row search could have finished."""
-        frontiers = self.proof.frontiers
-        if len(self.engines) > 1 and math.isnan(self.work_needed) and "region" in frontiers:
-            lead = frontiers["region"].work - (frontiers["rows"].work if "rows" in frontiers else 0.0)
-            self.run.solver = "rows" if lead > self._least_row_work() else "region"
+        """Until the first forecast, the engines race, and the one that suits the shape has a start."""
+        if len(self.engines) > 1 and math.isnan(self.work_needed):
+            works = {engine: frontier.work for engine, frontier in self.proof.frontiers.items()}
+            start = self._row_work() * (-8 if self._suits_rows() else 1)
+            self.run.solver = "rows" if works.get("region", 0) - works.get("rows", 0) > start else "region"
         return self.proof.frontier(self.run.solver)
 
     def _search_thoroughly(self) -> None:
@@ -150,7 +148,7 @@ class _Driver:
         self.next_review = min(2.5 * self.work, self.work + max(3e9, 0.15 * self.work))
         if run.width == 0:
             return
-        is_vain = self._least_row_work() > 1e14
+        is_vain = self._row_work() > 1e16
         # The engine in use goes first, since its forecast cuts the other's short.
         self._forecast(self.engines[:1] if is_vain else sorted(self.engines, key=run.solver.__ne__))
         if run.settings.time_limit is None and run.seconds_needed > _HOPELESS * DEFAULT_SECONDS:
@@ -175,10 +173,11 @@ class _Driver:
         )
         seed, best = int(self.work) % 2**32, 1e21
         for engine in engines:
+            least = 0.1 * self._row_work() if engine == "rows" and len(engines) > 1 else 0.0
+            if engine not in proof.frontiers and best < least:
+                continue
             frontier = proof.frontier(engine)
             if frontier.work == 0:
-                if engine != engines[0] and best < self._least_row_work():
-                    continue
                 proof.advance(frontier, proof.target)
                 if proof.is_finished or run.width == 0:
                     run.solver = engine
@@ -188,7 +187,7 @@ class _Driver:
             if not run.tick():
                 return
             # A search that has run long without ending seldom has as little left as its forecast says.
-            needed = max(each * nodes, 0.3 * frontier.work * (engine == "region" and len(engines) > 1))
+            needed = max(each * nodes, 0.3 * frontier.work * (len(engines) > 1), least - frontier.work)
             if needed < best or engine == engines[0]:
                 best, run.solver = needed, engine
                 self._expect(each * nodes)
@@ -197,13 +196,21 @@ class _Driver:
         self.work_needed = work
         self.run.seconds_needed = work * self.timed_seconds / self.timed_work
 
-    def _least_row_work(self) -> float:
-        """The work of the row search's first p levels, which nothing prunes."""
-        if self.proof.n_distinct > _MOST_ROWS_TO_BRANCH_ON:
+    def _suits_rows(self) -> bool:
+        per_axis = 10 if self.run.problem.method == "lts" else 13
+        return self.proof.n_distinct <= per_axis * (self.incumbent.n_terms - 1) and self._row_work() < 1e12
+
+    def _row_work(self) -> float:
+        """A guess at the row search's work: the levels that nothing prunes, and more with many rows."""
+        n_rows, n_axes = self.proof.n_distinct, self.incumbent.n_terms - 1
+        if n_rows > _MOST_ROWS_TO_BRANCH_ON:
             return math.inf
-        n_axes = self.incumbent.n_terms - 1
-        spare = int(self.proof.n_distinct * (1 - self.proof.criterion.need / self.run.problem.n_rows))
-        return min(math.comb(spare + n_axes, n_axes), 10**30) * 200.0
+        share = self.proof.criterion.need / self.run.problem.n_rows
+        n_drops = n_axes * (1 - share) / share
+        n_paths = math.prod(1 + n_drops / step for step in range(1, min(n_axes, 30) + 1))
+        depth = n_rows / n_axes
+        excess = 1.5 + ((depth / 5) ** 4 if self.run.problem.method == "lts" else (depth / 10) ** 2)
+        return n_paths * excess * share * n_rows * (15 + 0.15 * (n_axes + 7) * n_rows)
 
     def _climb(self) -> bool:
         """Give the ladder a turn if it is owed one."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylqs.criteria.hooks import Criterion
+from pylqs.exact.quotas import cases
 from pylqs.exact.region import search_boxes
 from pylqs.exact.rows import search_rows
 from pylqs.exact.tally import FOUND, HOPE, MAX_LEVELS, N_LEFT, NODES, OUTCOME, POINT, TURN, WORK
@@ -68,7 +69,9 @@ class Frontier:
         if engine == "region":
             return cls(engine, _faces(n_terms))
         weights = table.columns[n_terms + WEIGHT, : table.n_rows]
-        return cls(engine, np.concatenate([[0.0, criterion.need], np.zeros(table.n_rows), weights])[None])
+        root = np.concatenate([[0.0, criterion.need], np.zeros(table.n_rows), weights])
+        quotas = cases(table.columns[0, : table.n_rows], weights, criterion.need)
+        return cls(engine, np.hstack([np.tile(root, (len(quotas), 1)), quotas]))
 
     def replace(self, reports: list[Report]) -> None:
         """Take `reports`, which account for every task, as the new state. The deepest tasks go first.

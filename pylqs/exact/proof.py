@@ -22,7 +22,7 @@ from pylqs.problem import EPS, Floats
 # Below this, a gap is within the rounding of the bounds.
 _SMALLEST_GAP = 1e-11
 # Saved work of another layout is not continued: the proof starts again, keeping its fit and its bound.
-_LAYOUT = 3
+_LAYOUT = 4
 _MOST_RETRIES = 12
 
 ROUNDING = (

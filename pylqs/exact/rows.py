@@ -1,12 +1,14 @@
 """The row search: branch on keeping or dropping a row, the worst-fitting first.
 
-The width of the kept rows only grows, so it bounds every fit below a node. The tree has at least
-C(n - q + p, p) nodes and does not depend on coordinates, which suits few rows with many columns, and ties.
+The width of the kept rows only grows, so it bounds every fit below a node. The tree does not depend on
+coordinates, which suits few rows with many columns, and ties.
 
-A task is its depth, the count of rows still wanted, then each row's kept copies, then its undecided copies.
+A task is its depth, the count of rows still wanted, each row's kept copies, and its undecided copies. On the
+whole table, its case of the quotas follows.
 """
 
-from pylqs.criteria.hooks import Criterion, copies_to_keep, fit_kept, keep, screen
+from pylqs.criteria.hooks import Criterion, copies_to_keep, fit_kept, keep, only_counts, screen
+from pylqs.exact.quotas import next_row
 from pylqs.exact.tally import (
     FOUND,
     HOPE,
@@ -61,7 +63,8 @@ def refute_rows(
     """Search one task. Only on the whole table (`is_whole`) is a find checked and the rest written out."""
     shape, count = shape_of(rows, 0), rows.n_rows
     stack, point = floats(_MAX_LEVELS * shape.length), at(tally, POINT)
-    node_work = 60 + 0.6 * shape.length
+    case, are_squares = at(task, 2 + 2 * count), not only_counts(criterion)
+    node_work = 60 + 0.6 * shape.length + 4 * count * is_whole
     fill(stack, shape, rows)
     values(stack, shape)[DEPTH], values(stack, shape)[WANTED] = task[0], task[1]
     copy(at(task, 2 + count), column(stack, shape, LEFT), count)
@@ -95,7 +98,10 @@ def refute_rows(
                     if not is_whole or is_within(criterion, rows, criterion.need, tally[HOPE], point):
                         outcome = FOUND
                         break
-            row = largest(score, count)
+            row = next_row(tableau, shape, case, are_squares) if is_whole else largest(score, count)
+            if row < 0:
+                level -= 1
+                continue
             if state[WANTED] <= 0 or not left[row] > 0:
                 outcome = STUCK
                 break
@@ -121,10 +127,11 @@ def refute_rows(
 
     tally[NODES] += n_nodes
     for index in range(level + 1 if is_whole else 0):
-        tableau, rest = at(stack, index * shape.length), at(out, index * (2 + 2 * count))
+        tableau, rest = at(stack, index * shape.length), at(out, index * (2 + 4 * count))
         rest[0], rest[1] = values(tableau, shape)[DEPTH], values(tableau, shape)[WANTED]
         copy(column(tableau, shape, KEPT), at(rest, 2), count)
         copy(column(tableau, shape, LEFT), at(rest, 2 + count), count)
+        copy(case, at(rest, 2 + 2 * count), 2 * count)
         tally[N_LEFT] += 1
     release(stack)
     return outcome
