@@ -31,6 +31,8 @@ from pylqs.problem import EPS
 _WORTH_A_RAMP = 0.3
 # A Chebyshev fit of more rows than this moves little, so it takes the outermost and a sample of the rest.
 _MANY_ROWS = 50_000
+# Annealing cannot be stopped, so it takes no more rows than this. They come shuffled.
+_ANNEALED_ROWS = 16_384 * WIDTH
 
 
 class Quantile(NamedTuple):
@@ -124,7 +126,9 @@ def refine(criterion: Quantile, rows: Rows, point: Pointer, effort: int, random:
             part, part_need = edge, edge_need
             blur = min((terms / need) ** 0.7 * (0.3 + 3 * uniform(random) * uniform(random)), 0.8)
         copy(point, trial, terms)
-        _anneal(part, part_need, need, trial, lower, blur * best, best, random)
+        n_annealed = min(part.n_rows, _ANNEALED_ROWS)
+        leading = Rows(part.forms, n_annealed, part.stride, terms, part.hard, part.n_hard)
+        _anneal(leading, part_need * n_annealed // part.n_rows, need, trial, lower, blur * best, best, random)
         if _descend(part, part_need, trial, 0) < best * (1 + 0.1 * terms / need):
             if part.n_rows <= n_edge:
                 _descend(part, part_need, trial, terms)

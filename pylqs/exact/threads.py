@@ -19,6 +19,8 @@ _SOLO_WORK = 5e5
 _MOST_WORK = 6e6
 # Passes over fewer table entries than this are not worth a hand of their own.
 _HAND_SIZE = 20_000
+# A hand cannot be stopped, so none makes passes over many more entries than this.
+_LONG_HAND = 10_000_000
 
 
 def usable_cores() -> int:
@@ -48,7 +50,8 @@ class Threads:
 
     def branch(self, job: Job, tasks: Floats) -> Floats:
         """What is left when each of `tasks` is branched once."""
-        n_hands = min(1 + len(tasks) * job.table.columns.size // _HAND_SIZE, len(tasks), 4)
+        size = len(tasks) * job.table.columns.size
+        n_hands = min(1 + size // _HAND_SIZE, len(tasks), 4 + size // _LONG_HAND)
         if n_hands == 1:
             return work_on(job, tasks, 0.0).left
         return np.concatenate(

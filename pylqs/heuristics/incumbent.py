@@ -162,6 +162,7 @@ class Incumbent:
             return
         size = self.n_sample
         pool = self._pool(max(rounds[0][0], 1 if size == n_rows else 10 if n_starts > 48 else 4))
+        is_complete = False
         try:
             self._add_starts(chart, pool, n_starts)
             while size < n_rows:
@@ -177,9 +178,10 @@ class Incumbent:
                 reach = 1.01 + 15 * share if turn else 1.5 + 6 * math.sqrt(share)
                 pool = pool[pool[:, 0] <= pool[0, 0] * reach][:n_fits]
                 pool = self._improve_all(chart, n_rows, pool, n_steps, effort)
+            is_complete = True
         finally:
             if pool[0, 0] < math.inf:
-                self._offer(chart, pool[0, 1:], pool[0, 0] * chart.unit if self.run.tick() else math.inf)
+                self._offer(chart, pool[0, 1:], pool[0, 0] * chart.unit if is_complete else math.inf)
         if not self.space.is_complete:
             for member in pool[pool[:, 0] < math.inf]:
                 self.polish(chart, member[1:].copy())
