@@ -2,10 +2,11 @@
 
 import contextlib
 import math
+import os
 import statistics
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Iterable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -135,6 +136,8 @@ def small() -> None:
 def engines() -> None:
     cases = [
         ("hbk", "Y ~ .", "lqs"),
+        ("hbk", "Y ~ .", "lts"),
+        ("airquality", "Ozone ~ Solar.R + Wind + Temp", "lqs"),
         ("alcohol", "logSolubility ~ .", "lqs"),
         ("alcohol", "logSolubility ~ .", "lts"),
         ("coleman", "Y ~ .", "lts"),
@@ -158,24 +161,36 @@ def engines() -> None:
     )
 
 
-def threads() -> None:
-    problems = {
-        "toxicity, LQS": problem_of("toxicity ~ .", load("toxicity")),
-        "NOx, S": problem_of("LNOx ~ .", load("NOxEmissions"), method="S"),
-        "Ex-1 type (200, 9), LQS": Example(200, 9, 0.4, "B").problem(),
-        "NOx, LTS": problem_of("LNOx ~ .", load("NOxEmissions"), method="lts", quantile=7279),
-    }
+def _unused_seconds() -> np.ndarray:
+    """Core seconds since boot that were idle, and that a virtual machine's host gave to others."""
+    ticks = [int(word) for word in Path("/proc/stat").read_text().split()[1:9]]
+    return np.array([ticks[3] + ticks[4], ticks[7]]) / os.sysconf("SC_CLK_TCK")
 
-    def twice_at_once(call: Callable[[], Any]) -> None:
-        with ThreadPoolExecutor(2) as pool:
-            for future in [pool.submit(call), pool.submit(call)]:
-                future.result()
+
+def threads() -> None:
+    """The last two columns are shares of the two cores' time during the run on two threads."""
+    problems = {
+        "NOx, LQS": problem_of("LNOx ~ .", load("NOxEmissions")),
+        "NOx, S": problem_of("LNOx ~ .", load("NOxEmissions"), method="S"),
+        "NOx, LTS": problem_of("LNOx ~ .", load("NOxEmissions"), method="lts", quantile=6470),
+        "ex2, LQS": problem_of("y ~ . - 1", load("ex2"), quantile=101),
+    }
 
     def rows() -> Iterable[list[str]]:
         for name, problem in problems.items():
-            calls = [partial(fit_problem, problem, n_jobs=count, time_limit=math.inf) for count in (1, 2)]
-            calls.append(partial(twice_at_once, calls[0]))
-            one, two, pair = np.median([[timed(call, 1)[1] for call in calls] for _ in range(5)], axis=0)
-            yield [name, f"{figure(one)} s", f"{figure(two)} s", f"{one / two:.2f}", f"{2 * one / pair:.2f}"]
+            call, rounds = partial(fit_problem, problem, time_limit=math.inf), []
+            for _ in range(5):
+                one, before = timed(partial(call, n_jobs=1), 1)[1], _unused_seconds()
+                two = timed(partial(call, n_jobs=2), 1)[1]
+                rounds.append([one, two, one / two, *(_unused_seconds() - before) / (2 * two)])
+            one, two, ratio, idle, stolen = np.median(rounds, axis=0)
+            yield [
+                name,
+                f"{figure(one)} s",
+                f"{figure(two)} s",
+                f"{ratio:.2f}",
+                f"{idle:.0%}",
+                f"{stolen:.0%}",
+            ]
 
-    show("Threads", ["Proof", "One thread", "Two threads", "Speed-up", "Of two separate proofs"], rows())
+    show("Threads", ["Proof", "One thread", "Two threads", "Speed-up", "Idle", "Taken by the host"], rows())

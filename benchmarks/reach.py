@@ -56,6 +56,7 @@ def sizes(limit: float = 10.0) -> None:
 def frontier() -> None:
     problems = {
         "Ex-1 type (200, 8, 120)": Example(200, 8, 0.4, "B").problem(),
+        "Ex-1 type (200, 14, 120)": Example(200, 14, 0.4, "B").problem(),
         "ex2 (201, 10, 101)": problem_of("y ~ . - 1", load("ex2"), quantile=101),
         "ex4 (501, 10, 301)": problem_of("y ~ . - 1", load("ex4"), quantile=301),
     }
@@ -124,7 +125,7 @@ def cluster() -> None:
     """What the client does itself (the first search, forecasts, dealing) is charged in full."""
     from distributed import Client, LocalCluster
 
-    problem = Example(200, 10, 0.4, "B").problem()
+    problem = _typical(400, 7, "lqs")
     call = partial(fit_problem, problem, time_limit=math.inf, n_jobs=1)
     alone = timed(call, 1)[1]
 
@@ -148,4 +149,4 @@ def cluster() -> None:
                     seconds = time.perf_counter() - started - crews[0].task_seconds + crews[0].now
                 yield [f"{n_workers} workers", "projected", f"{figure(seconds)} s", figure(alone / seconds)]
 
-    show("An Ex-1 type proof (200, 10, 120) on Dask", ["", "", "Time", "Speed-up"], rows())
+    show("An LQS proof with n = 400 and p = 7 on Dask", ["", "", "Time", "Speed-up"], rows())

@@ -21,7 +21,9 @@ from benchmarks.peers import fit_peer
 from pylqs.criteria import default_quantile
 from pylqs.problem import Floats, Method, Problem
 
-_FIRST_FIT = "import pylqs; pylqs.lqs('stack.loss ~ .', pylqs.datasets.load('stackloss'), method={!r})"
+_FIRST_FIT = (
+    "import pylqs; pylqs.lqs('stack.loss ~ .', pylqs.datasets.load('stackloss'), method={!r}, solver={!r})"
+)
 
 
 def heuristic() -> None:
@@ -81,16 +83,21 @@ def large() -> None:
 
 
 def startup() -> None:
+    """The first run compiles the search that stackloss needs, and the second the other, if there is one."""
+
     def rows() -> Iterable[list[str]]:
         for method in ("lqs", "lts", "S"):
             with tempfile.TemporaryDirectory() as cache:
-                command = [sys.executable, "-c", _FIRST_FIT.format(method)]
-                call = partial(
-                    subprocess.run, command, env=os.environ | {"NUMBA_CACHE_DIR": cache}, check=True
-                )
-                yield [method, *(f"{figure(timed(call, repeats)[1])} s" for repeats in (1, 3))]
+                cells = []
+                for solver, repeats in (("auto", 1), ("region", 1), ("auto", 3)):
+                    command = [sys.executable, "-c", _FIRST_FIT.format(method, solver)]
+                    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+                    seconds = timed(partial(subprocess.run, command, env=environment, check=True), repeats)[1]
+                    cells.append(f"{figure(seconds)} s")
+                yield [method, *cells]
 
-    show("A new process imports pylqs and fits stackloss", ["Method", "First ever", "Later"], rows())
+    header = ["Method", "First ever", 'Then solver="region"', "Later"]
+    show("A new process imports pylqs and fits stackloss", header, rows())
 
 
 def _interrupt_delay(x: Floats, y: Floats, after: float, method: str) -> float:
