@@ -169,7 +169,7 @@ class _Driver:
         run, proof = self.run, self.proof
         # A few percent of the work so far goes to the forecast.
         breadth = int(
-            min(max(self.work / (5000 * (proof.n_distinct + 50) * self.incumbent.n_terms), 16), 512)
+            min(max(self.work / (12_000 * (proof.n_distinct + 50) * self.incumbent.n_terms), 16), 512)
         )
         seed, best = int(self.work) % 2**32, 1e21
         for engine in engines:
@@ -177,6 +177,11 @@ class _Driver:
             if engine not in proof.frontiers and best < least:
                 continue
             frontier = proof.frontier(engine)
+            # The engine not in use gets a narrow forecast first, which is usually enough to rule it out.
+            if engine != engines[0] and frontier.nodes and breadth > 64:
+                cap = best * frontier.nodes / frontier.work
+                if forecast(proof, frontier, breadth // 4, cap, seed + 1) > cap:
+                    continue
             if frontier.work == 0:
                 proof.advance(frontier, proof.target)
                 if proof.is_finished or run.width == 0:
