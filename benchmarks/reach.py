@@ -10,6 +10,8 @@ from functools import partial
 from typing import Any
 from unittest import mock
 
+import numpy as np
+
 from benchmarks.common import figure, fit_problem, load, megabytes, outcome, problem_of, show, timed
 from benchmarks.examples import Example
 from pylqs.exact.cluster import Cluster
@@ -72,9 +74,9 @@ def frontier() -> None:
             threading.Thread(target=watch, daemon=True).start()
             proof = fit_problem(problem, time_limit=LONG_SECONDS).certificate
             is_done.set()
-            later = readings[len(readings) // 10 :] or [megabytes("VmRSS")]
+            tenths = np.array_split(readings if len(readings) >= 10 else [megabytes("VmRSS")] * 10, 10)
             bounds = [f"{proof.upper_bound:.6f}", f"{proof.lower_bound:.6f}"]
-            memory = f"{min(later):.0f} to {max(later):.0f} MB"
+            memory = " / ".join(f"{np.median(tenths[k]):.0f}" for k in (1, 5, 9))
             yield [name, *bounds, outcome(proof, proof.seconds), f"{proof.nodes:.1e}", memory]
 
     header = [
@@ -83,7 +85,7 @@ def frontier() -> None:
         "Lower bound",
         "Proved in",
         "Nodes",
-        "Memory after the first tenth",
+        "MB early / midway / late",
     ]
     show("Ten minutes on the hardest examples", header, rows())
 
