@@ -7,7 +7,7 @@ from pylqs.criteria.hooks import Criterion, loose_rows
 from pylqs.criteria.quantile import Quantile
 from pylqs.criteria.smooth import Smooth
 from pylqs.criteria.trimmed import Trimmed
-from pylqs.exact.rows import refute_rows
+from pylqs.exact.rows import refute_rows, stack_size
 from pylqs.exact.tally import FOUND, PAUSED, POINT, WORK
 from pylqs.jit import hook, inner
 from pylqs.kernels.lanes import padded
@@ -18,6 +18,9 @@ from pylqs.problem import EPS
 
 # A row with more noise than this has lost its small coefficients, and is no evidence of a dependence.
 _ILLEGIBLE = 1e-5
+# The least room of a box that is handed to the row search. Allocating a stack for each box doubles the time
+# where malloc maps every large block afresh, as it does on Dask's workers.
+STACK_ROOM = 2**17
 
 
 @inner
@@ -102,7 +105,11 @@ def _by_rows(
     n_loose, widened = loose_rows(criterion, local, moved, need, band, task)
     loose = Rows(forms, n_loose, stride, terms, walls, n_walls)
     tally[WORK] += 300 + 4 * count * terms
-    outcome = refute_rows(criterion, loose, widened, task, tally[WORK] + budget, False, task, tally)
+    is_small = stack_size(loose) <= STACK_ROOM
+    stack = box.room if is_small else floats(stack_size(loose))
+    outcome = refute_rows(criterion, loose, widened, task, tally[WORK] + budget, False, stack, task, tally)
+    if not is_small:
+        release(stack)
     if outcome == FOUND:
         for term in range(1, terms):
             tally[POINT + term] = origin[term] + scales[term] * tally[POINT + term]

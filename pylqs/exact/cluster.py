@@ -55,12 +55,14 @@ class Cluster:
         self._n_losses = 0
 
     def advance(self, job: Job, frontier: Frontier) -> list[Report]:
-        """Work until the frontier is empty, a better fit is found, or the work done on it has doubled."""
+        """Work until the frontier is empty, a better fit is found, or the work done on it has multiplied."""
         if frontier.work < _LOCAL_WORK:
             return self._local.advance(job, frontier)
         # One task for each thread, and a quarter more so that none waits for a message.
         n_slots = math.ceil(1.25 * self._count_threads())
-        until = frontier.work + min(max(frontier.work, 8 * _LEAST_WORK * n_slots), _SPELL_WORK * n_slots)
+        # A young search may be the wrong one of the two, so its spells are short however many threads wait.
+        spell = max(frontier.work, min(8 * _LEAST_WORK * n_slots, 10 * frontier.work))
+        until = frontier.work + min(spell, _SPELL_WORK * n_slots)
         flying: dict[Any, Floats] = {}
         reports: list[Report] = []
         try:

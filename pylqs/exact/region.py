@@ -14,7 +14,7 @@ A task is its depth, its expected work, the box's centre and then its half-width
 
 from pylqs.criteria.box import MEMO, ROOM, Box, wall_range
 from pylqs.criteria.hooks import Criterion, only_counts, refutes
-from pylqs.exact.closing import hand_to_rows, is_dominated
+from pylqs.exact.closing import STACK_ROOM, hand_to_rows, is_dominated
 from pylqs.exact.tally import (
     EASY,
     FOUND,
@@ -70,9 +70,10 @@ def search_boxes(
     terms, stride = rows.n_terms, padded(rows.n_rows)
     record = WIDTH + 3 * padded(terms)
     capacity = stride * (3 * (terms + EXTRAS) + 32) + min(stride, 16384) * 3 * MAX_LEVELS
-    arena = floats(capacity + ROOM * stride + (MAX_LEVELS + 1) * record + MEMO * terms + 1)
+    room_size = max(ROOM * stride, STACK_ROOM)
+    arena = floats(capacity + room_size + (MAX_LEVELS + 1) * record + MEMO * terms + 1)
     room = at(arena, capacity)
-    records = at(room, ROOM * stride)
+    records = at(room, room_size)
     memo = at(records, (MAX_LEVELS + 1) * record)
     marks = ints((MAX_LEVELS + 1) * 8 + stride + 1)
     chosen = at(marks, (MAX_LEVELS + 1) * 8)

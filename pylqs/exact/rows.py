@@ -24,7 +24,7 @@ from pylqs.exact.tally import (
     is_within,
     may_start,
 )
-from pylqs.jit import entry, inner
+from pylqs.jit import entry, inline, inner
 from pylqs.kernels.lanes import largest
 from pylqs.kernels.memory import Pointer, at, clear, copy, floats, release
 from pylqs.kernels.table import Rows, Table, view
@@ -39,14 +39,21 @@ def search_rows(
     criterion: Criterion, table: Table, band: float, tasks: Floats, budget: float, out: Floats, tally: Floats
 ) -> None:
     """Work through `tasks` in order, and write those left to `out`."""
-    report, length = at(tally, 0), tasks.shape[1]
+    rows, report, length = view(table), at(tally, 0), tasks.shape[1]
+    stack = floats(stack_size(rows))
     for index in range(tasks.shape[0]):
         task, rest = at(tasks, index * length), at(out, int(report[N_LEFT]) * length)
         if may_start(report, index, budget):
-            report[OUTCOME] = refute_rows(criterion, view(table), band, task, budget, True, rest, report)
+            report[OUTCOME] = refute_rows(criterion, rows, band, task, budget, True, stack, rest, report)
         else:
             copy(task, rest, length)
             report[N_LEFT] += 1
+    release(stack)
+
+
+@inline
+def stack_size(rows: Rows) -> int:
+    return _MAX_LEVELS * shape_of(rows, 0).length
 
 
 @inner
@@ -57,12 +64,13 @@ def refute_rows(
     task: Pointer,
     budget: float,
     is_whole: bool,
+    stack: Pointer,
     out: Pointer,
     tally: Pointer,
 ) -> int:
     """Search one task. Only on the whole table (`is_whole`) is a find checked and the rest written out."""
     shape, count = shape_of(rows, 0), rows.n_rows
-    stack, point = floats(_MAX_LEVELS * shape.length), at(tally, POINT)
+    point = at(tally, POINT)
     case, are_squares = at(task, 2 + 2 * count), not only_counts(criterion)
     node_work = 60 + 0.6 * shape.length + 4 * count * is_whole
     fill(stack, shape, rows)
@@ -133,5 +141,4 @@ def refute_rows(
         copy(column(tableau, shape, LEFT), at(rest, 2 + count), count)
         copy(case, at(rest, 2 + 2 * count), 2 * count)
         tally[N_LEFT] += 1
-    release(stack)
     return outcome
