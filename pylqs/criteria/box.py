@@ -25,8 +25,9 @@ class Box(NamedTuple):
     """`mid` and `half` have a value for each term, the rest for each row.
 
     `slop` bounds the rounding error of a row's form anywhere in the box, and is part of `radius`. `room` has
-    `ROOM` padded columns for the criterion's use. `memo` has one value that lasts from box to box, and then
-    room for `MEMO` more for each term.
+    `ROOM` padded columns for the criterion's use, and keeps nothing between calls. In a box that is handed to
+    the row search it also has at least `closing.STACK_ROOM` values, for that search's stack. `memo` has one
+    value that lasts from box to box, and then room for `MEMO` more for each term.
     """
 
     mid: Pointer
