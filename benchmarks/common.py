@@ -14,7 +14,7 @@ import pandas as pd
 
 import pylqs
 from pylqs.api import make_design
-from pylqs.options import read_options
+from pylqs.options.reading import read_options
 from pylqs.problem import Problem
 
 DATA = Path(__file__).parents[1] / "tests" / "data"

@@ -17,11 +17,12 @@ import numpy as np
 import pylqs
 from pylqs.api import make_design
 from pylqs.criteria import evaluate
-from pylqs.options import METHODS, read_options
+from pylqs.inference import flagging, refit
+from pylqs.inference.analysis import infer
+from pylqs.options.reading import METHODS, read_options
 from pylqs.problem import Bools, Floats
-from pylqs.results import flagging, refit
-from pylqs.results.inference import infer
-from pylqs.solve import solve
+from pylqs.settings import InferenceOptions
+from pylqs.solvers.registry import solve
 
 SCENARIOS = {
     "clean": "no outliers",
@@ -81,11 +82,11 @@ def judge(data: Draw, flagged: Bools, coef: Floats, reach: Floats) -> Outcome:
 
 def ours(data: Draw, method: str, options: dict[str, object]) -> Iterator[tuple[str, Outcome]]:
     """Both rules on one raw fit, through the array function that `outliers` and `reweighted` label."""
-    problem, settings, _, _ = read_options(make_design(data.x, data.y), {"method": method, **options})
+    problem, settings, _ = read_options(make_design(data.x, data.y), {"method": method, **options})
     coef = solve(problem, settings).coef
     resid, objective = evaluate(problem, coef)
     for rule in ("calibrated", "textbook") if method == "lqs" else ("calibrated",):
-        inference = infer(problem, resid, objective, coef, flagging=rule)
+        inference = infer(problem, resid, objective, coef, InferenceOptions(flagging=rule))
         reach = inference.refit.multiplier(0.05) * inference.refit.standard_errors()
         name = method if rule == "calibrated" else f"{method}, textbook"
         yield name, judge(data, inference.outliers, inference.coef, reach)

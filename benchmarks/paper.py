@@ -24,11 +24,11 @@ from benchmarks import paper_figures
 from benchmarks.common import figure, load, outcome, show
 from benchmarks.examples import EXAMPLES, contaminate
 from benchmarks.peers import fit_peer, versions
-from pylqs import run
 from pylqs.problem import Problem
 from pylqs.settings import Settings
 from pylqs.solution import Solution
-from pylqs.solve import solve
+from pylqs.solvers import run
+from pylqs.solvers.registry import solve
 
 # Our own solvers find their fit early, and would spend any further time on a proof that is not compared.
 OUR_SECONDS = 2.0

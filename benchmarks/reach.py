@@ -14,9 +14,9 @@ import numpy as np
 
 from benchmarks.common import figure, fit_problem, load, megabytes, outcome, problem_of, show, timed
 from benchmarks.examples import Example
-from pylqs.exact.cluster import Cluster
-from pylqs.exact.frontier import Job, Report, work_on
 from pylqs.problem import Floats, Method, Problem
+from pylqs.solvers.exact.cluster import Cluster
+from pylqs.solvers.exact.tasks import Job, Report, work_on
 
 LONG_SECONDS = 600.0
 # What a task costs a Dask cluster beyond its work: a round trip, and a turn of the scheduler.
@@ -145,7 +145,7 @@ def cluster() -> None:
                     crews.append(_VirtualCluster(n_workers, *arguments))
                     return crews[0]
 
-                with mock.patch("pylqs.exact.cluster.Cluster", make):
+                with mock.patch("pylqs.solvers.exact.cluster.Cluster", make):
                     started = time.perf_counter()
                     assert call(executor=client).certificate.status == "optimal"
                     seconds = time.perf_counter() - started - crews[0].task_seconds + crews[0].now

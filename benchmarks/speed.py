@@ -13,7 +13,7 @@ import numba
 from benchmarks import proofs, reach, searches
 from benchmarks.common import warm_up
 from benchmarks.peers import versions
-from pylqs.exact.threads import usable_cores
+from pylqs.solvers.exact.threads import usable_cores
 
 PARTS = {
     part.__name__: part

@@ -5,9 +5,10 @@ from typing import Any
 
 from pylqs.design import Design, from_formula, from_matrix
 from pylqs.messages import shown
-from pylqs.options import DESIGN_OPTIONS, read_flag, read_missing, read_options
+from pylqs.options.reading import DESIGN_OPTIONS, read_flag, read_missing, read_options
 from pylqs.results import LQSResults, conclude
-from pylqs.solve import solve
+from pylqs.results.record import Record
+from pylqs.solvers.registry import solve
 
 __all__ = ["DESIGN_OPTIONS", "fit_design", "lmsreg", "lqs", "ltsreg", "make_design"]
 
@@ -224,5 +225,5 @@ def make_design(
 
 def fit_design(design: Design, /, **options: Any) -> LQSResults:
     """Fit `design`, with any options of `lqs` other than those that describe the data."""
-    problem, settings, cutoff, flagging = read_options(design, options)
-    return conclude(design, problem, settings, solve(problem, settings), cutoff=cutoff, flagging=flagging)
+    problem, settings, inference = read_options(design, options)
+    return conclude(Record(design, problem, settings, solve(problem, settings), inference))

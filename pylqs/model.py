@@ -5,7 +5,7 @@ from typing import Any, Self
 
 from pylqs.api import fit_design, make_design
 from pylqs.design import Design
-from pylqs.options import read_options
+from pylqs.options.reading import read_options
 from pylqs.problem import Floats
 from pylqs.results import LQSResults
 

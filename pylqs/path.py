@@ -11,12 +11,13 @@ import numpy as np
 import pandas as pd
 
 from pylqs.api import DESIGN_OPTIONS, make_design
+from pylqs.criteria import estimator_of
 from pylqs.messages import listed, shown, warn
-from pylqs.options import read_options, read_quantile
+from pylqs.options.reading import read_options, read_quantile
 from pylqs.results import LQSResults
 from pylqs.results.notices import interrupt, undetermined_message, warn_not_certified
 from pylqs.results.record import Record
-from pylqs.solve import solve
+from pylqs.solvers.registry import solve
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -123,8 +124,8 @@ def quantile_path(
             "quantile_path takes quantiles, such as quantiles=range(40, 76), in place of quantile."
         )
     design = make_design(x, y, **{name: options.pop(name) for name in DESIGN_OPTIONS & options.keys()})
-    problem, settings, cutoff, flagging = read_options(design, options)
-    if problem.method not in ("lqs", "lts"):
+    problem, settings, inference = read_options(design, options)
+    if estimator_of(problem).fixed_quantile:
         raise ValueError(f"method={problem.method!r} has no quantile to vary. Use method='lqs' or 'lts'.")
     counts = _counts(quantiles, problem.quantile, problem.n_rows, problem.n_coefs)
 
@@ -134,7 +135,7 @@ def quantile_path(
         for count in reversed(counts):
             problem = replace(problem, quantile=count)
             solution = solve(problem, settings)
-            records[count] = Record(design, problem, settings, solution, cutoff, flagging)
+            records[count] = Record(design, problem, settings, solution, inference)
             if solution.status == "interrupted":
                 raise KeyboardInterrupt
             settings = replace(settings, start=solution.coef)

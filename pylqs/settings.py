@@ -1,4 +1,4 @@
-"""How a problem is to be solved."""
+"""How a problem is to be solved, and what is to be inferred from its solution."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -27,3 +27,11 @@ class Settings:
     n_jobs: int | None = None
     executor: Any = None
     progress: bool | None = None
+
+
+@dataclass(frozen=True)
+class InferenceOptions:
+    """How rows are flagged. `cutoff=None` means the textbook's 2.5."""
+
+    cutoff: float | None = None
+    flagging: str = "calibrated"

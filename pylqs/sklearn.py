@@ -15,7 +15,7 @@ except ImportError as error:
     ) from error
 
 from pylqs.api import lqs
-from pylqs.options import read_flag
+from pylqs.options.reading import read_flag
 from pylqs.problem import Floats
 
 __all__ = ["LQSRegressor"]

@@ -4,8 +4,9 @@ import numpy as np
 
 from pylqs.api import make_design
 from pylqs.criteria import evaluate
-from pylqs.options import read_options
+from pylqs.options.reading import read_options
 from pylqs.results import conclude
+from pylqs.results.record import Record
 from pylqs.solution import Solution
 
 
@@ -14,10 +15,10 @@ def stated(
 ):
     """`lower_bound=None` means the objective."""
     design = make_design(formula, data)
-    problem, settings, cutoff, flagging = read_options(design, options)
+    problem, settings, inference = read_options(design, options)
     coef = np.array(coef, dtype=np.float64)
     objective = evaluate(problem, coef)[1]
     lower = objective if lower_bound is None else lower_bound
     trace = np.array([[0.5, 0.0, objective], [1.0, lower, objective]])
     solution = Solution(coef, objective, lower, status, scope, "region", 7, 1.0, trace, obstacle)
-    return conclude(design, problem, settings, solution, cutoff=cutoff, flagging=flagging)
+    return conclude(Record(design, problem, settings, solution, inference))

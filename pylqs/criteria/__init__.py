@@ -1,100 +1,24 @@
-"""The criteria that a fit minimises, and the one place that computes residuals and objectives.
+"""The criteria that a fit minimises: one record for each method, listed in `methods`."""
 
-Searches compare fits by their width, which is in the units of a residual for every method: the objective of
-LQS, the root of that of LTS, and k0 times that of S.
-"""
+from pylqs.criteria.evaluation import evaluate, measure
+from pylqs.criteria.methods import (
+    ESTIMATORS,
+    band_of,
+    criterion_of,
+    default_quantile,
+    estimator_of,
+    objective_of,
+    width_of,
+)
 
-import math
-
-import numpy as np
-
-from pylqs.criteria.hooks import Criterion, width
-from pylqs.criteria.quantile import Quantile
-from pylqs.criteria.smooth import Smooth
-from pylqs.criteria.trimmed import Trimmed
-from pylqs.jit import entry
-from pylqs.kernels.accurate import exact_residuals
-from pylqs.kernels.lanes import WIDTH, padded
-from pylqs.kernels.memory import at, floats, release
-from pylqs.problem import EPS, Floats, Method, Problem
-
-# A residual within this share of the sizes of its terms is the rounding of data that fit exactly.
-_ROUNDING = 4 * EPS
-
-
-def default_quantile(method: Method, n_rows: int, n_coefs: int) -> int:
-    """MASS's count of kept rows; 0 for S, which has none."""
-    return {
-        "lqs": (n_rows + n_coefs + 1) // 2,
-        "lms": (n_rows + 1) // 2,
-        "lts": n_rows // 2 + (n_coefs + 1) // 2,
-        "S": 0,
-    }[method]
-
-
-def criterion_of(problem: Problem) -> Criterion:
-    if problem.method == "S":
-        return Smooth((problem.n_rows + problem.n_coefs) / 2)
-    return (Trimmed if problem.method == "lts" else Quantile)(float(problem.quantile))
-
-
-def band_of(criterion: Criterion, width: float) -> float:
-    """About how large the residuals of the rows that count are, in a fit of this width."""
-    return 2 * width / math.sqrt(criterion.need) if isinstance(criterion, Trimmed) else width
-
-
-def objective_of(problem: Problem, width: float, resid: Floats | None = None) -> float:
-    """The objective of a fit of this width. Its residuals, if given, spare LTS the rounding of a root."""
-    if problem.method != "lts":
-        return width / problem.k0 if problem.method == "S" else width
-    if resid is None or not width < 1e150:
-        return width * width
-    kept = np.partition(np.abs(resid), problem.quantile - 1)[: problem.quantile]
-    return float(np.square(kept).sum())
-
-
-def evaluate(problem: Problem, coef: Floats) -> tuple[Floats, float]:
-    """The residuals and the objective of `coef`."""
-    resid, width = measure(problem, np.array(coef, dtype=np.float64))
-    return resid, objective_of(problem, width, resid)
-
-
-def measure(problem: Problem, coef: Floats) -> tuple[Floats, float]:
-    """The residuals and the width of `coef`. In an exact fit, the residuals at rounding level are 0."""
-    criterion = criterion_of(problem)
-    padded_resid = np.zeros(problem.n_rows + WIDTH)
-    value, n_tiny = _measure(criterion, problem.x, problem.y, coef, padded_resid)
-    resid = padded_resid[: problem.n_rows]
-    if n_tiny >= criterion.need:
-        is_exact = _is_rounding(problem, coef, resid, math.ceil(criterion.need))
-        if np.count_nonzero(is_exact) >= criterion.need:
-            resid[is_exact] = 0.0
-            return resid, 0.0
-    return resid, value
-
-
-def _is_rounding(problem: Problem, coef: Floats, resid: Floats, need: int) -> np.ndarray:
-    with np.errstate(over="ignore", invalid="ignore"):
-        terms = sum(np.abs(column * value) for column, value in zip(problem.x.T, coef, strict=True))
-        sizes = np.abs(problem.y)
-        # The lower median, so that outliers in up to half the rows cannot set the level.
-        rank = min(need, (problem.n_rows + 1) // 2) - 1
-        spread = np.partition(np.abs(problem.y - np.partition(problem.y, rank)[rank]), need - 1)[need - 1]
-        # Huge coefficients that cancel have large rounding errors, which must not pass for an exact fit.
-        mass = sizes + np.minimum(terms, 64 * sizes + 2.0**33 * spread)
-        level = _ROUNDING * np.maximum(mass, np.partition(mass, rank)[rank])
-        return (np.abs(resid) <= level) & np.isfinite(resid)
-
-
-@entry
-def _measure(criterion: Criterion, x: Floats, y: Floats, coef: Floats, resid: Floats) -> tuple[float, int]:
-    """The width, and the count of residuals that are small enough to be worth a closer look."""
-    n_rows, n_coefs = x.shape
-    heaviest = exact_residuals(at(x, 0), at(y, 0), at(coef, 0), n_rows, n_coefs, at(resid, 0))
-    room = floats(padded(n_rows))
-    value = width(criterion, at(resid, 0), n_rows, room)
-    release(room)
-    n_tiny = 0
-    for row in range(n_rows):
-        n_tiny += abs(at(resid, 0)[row]) <= _ROUNDING * heaviest
-    return value, n_tiny
+__all__ = [
+    "ESTIMATORS",
+    "band_of",
+    "criterion_of",
+    "default_quantile",
+    "estimator_of",
+    "evaluate",
+    "measure",
+    "objective_of",
+    "width_of",
+]

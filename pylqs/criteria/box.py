@@ -11,10 +11,10 @@ Any tangent plane of that quadratic is a linear lower bound, whose minimum over 
 import math
 from typing import NamedTuple
 
-from pylqs.jit import inner
-from pylqs.kernels.lanes import WIDTH, inner_product, load, muladd, padded, size, spread, store, total
+from pylqs.kernels.jit import inner
 from pylqs.kernels.least_squares import nearest_feasible
 from pylqs.kernels.memory import Pointer, at, clear, dot, floats, ints, release
+from pylqs.kernels.simd import WIDTH, inner_product, load, muladd, padded, size, spread, store, total
 from pylqs.kernels.table import Rows, residuals
 from pylqs.problem import EPS
 

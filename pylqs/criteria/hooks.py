@@ -1,46 +1,49 @@
-"""What a criterion gives the searches.
-
-Every criterion measures a fit by a width, which scales like a residual, and has a count `need`: a fit of
-width b has at least `need` rows with |residual| <= b. A new criterion is a named tuple with that one field,
-and an entry in each table here.
-"""
+"""The compiled calls through which the searches reach a criterion. Each runs the body in its record."""
 
 from typing import Any
 
-from pylqs.criteria import quantile, quantile_rows, smooth, trimmed, trimmed_rows, trimming
 from pylqs.criteria.box import Box
-from pylqs.criteria.quantile import Quantile
-from pylqs.criteria.smooth import Smooth
-from pylqs.criteria.trimmed import Trimmed
-from pylqs.jit import hook
+from pylqs.criteria.estimator import Criterion
+from pylqs.criteria.methods import BY_CRITERION
+from pylqs.kernels.jit import hook
 from pylqs.kernels.memory import Pointer
 from pylqs.kernels.table import Rows
 from pylqs.kernels.tableau import Shape
 
-Criterion = Quantile | Trimmed | Smooth
+_KERNELS = {kind: estimator.kernels for kind, estimator in BY_CRITERION.items()}
+_ROW_KERNELS = {
+    kind: estimator.row_search.kernels for kind, estimator in BY_CRITERION.items() if estimator.row_search
+}
 
 
-@hook({Quantile: quantile.width, Trimmed: trimmed.width, Smooth: smooth.width})
+def _from(records: dict[type, Any]) -> Any:
+    """A hook whose bodies are the fields of `records` that have its name."""
+    return lambda declaration: hook(
+        {kind: getattr(record, declaration.__name__) for kind, record in records.items()}
+    )(declaration)
+
+
+@_from(_KERNELS)
 def width(criterion: Criterion, resid: Pointer, count: int, room: Pointer) -> Any:
     """The width of `count` residuals. Both columns are padded, and `room` is overwritten."""
 
 
-@hook({Quantile: quantile.weigh, Trimmed: trimmed.weigh, Smooth: smooth.weigh})
+@_from(_KERNELS)
 def weigh(criterion: Criterion, rows: Rows, resid: Pointer, out: Pointer) -> Any:
     """Put the weights of a least-squares step in `out`. Returns the width, and what that step lowers."""
 
 
-@hook({Quantile: quantile.refine, Trimmed: trimmed.refine, Smooth: smooth.refine})
+@_from(_KERNELS)
 def refine(criterion: Criterion, rows: Rows, point: Pointer, effort: int, random: Pointer) -> Any:
     """Search near `point`, which is concentrated, and move it. Returns its width if it moved, or inf."""
 
 
-@hook({Quantile: quantile.refutes, Trimmed: trimmed.refutes, Smooth: smooth.refutes})
+@_from(_KERNELS)
 def refutes(criterion: Criterion, rows: Rows, box: Box, need: float, band: float) -> Any:
     """Whether every fit in the box is wider than `band`, given that `need` rows can be within it."""
 
 
-@hook({Quantile: quantile.only_counts, Trimmed: trimming.weighs_sizes, Smooth: trimming.weighs_sizes})
+@_from(_KERNELS)
 def only_counts(criterion: Criterion) -> Any:
     """Whether a row that is surely in the band matters only as a count."""
 
@@ -48,7 +51,7 @@ def only_counts(criterion: Criterion) -> Any:
 # The rest serve the row search, which S does not have.
 
 
-@hook({Quantile: quantile_rows.loose_rows, Trimmed: trimmed_rows.loose_rows})
+@_from(_ROW_KERNELS)
 def loose_rows(criterion: Criterion, rows: Rows, box: Box, need: float, band: float, task: Pointer) -> Any:
     """Rewrite a box's rows, and write a row-search `task` on them whose refutation refutes the box.
 
@@ -56,22 +59,22 @@ def loose_rows(criterion: Criterion, rows: Rows, box: Box, need: float, band: fl
     """
 
 
-@hook({Quantile: quantile_rows.copies_to_keep, Trimmed: trimmed_rows.copies_to_keep})
+@_from(_ROW_KERNELS)
 def copies_to_keep(criterion: Criterion, left: float, spare: float) -> Any:
     """How many of a row's `left` copies one branch keeps, when `spare` more rows may be dropped."""
 
 
-@hook({Quantile: quantile_rows.keep, Trimmed: trimmed_rows.keep})
+@_from(_ROW_KERNELS)
 def keep(criterion: Criterion, tableau: Pointer, shape: Shape, row: int, copies: float, band: float) -> Any:
     """Update the tableau for a row that is now kept, and say whether the kept rows are wider than `band`."""
 
 
-@hook({Quantile: quantile_rows.screen, Trimmed: trimmed_rows.screen})
+@_from(_ROW_KERNELS)
 def screen(criterion: Criterion, tableau: Pointer, shape: Shape, band: float) -> Any:
     """Drop hopeless rows and set `SCORE` and `SPARE`. Says if the kept rows' fit seems to be in the band."""
 
 
-@hook({Quantile: quantile_rows.fit_kept, Trimmed: trimmed_rows.fit_kept})
+@_from(_ROW_KERNELS)
 def fit_kept(
     criterion: Criterion, rows: Rows, tableau: Pointer, shape: Shape, band: float, point: Pointer
 ) -> Any:

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from pylqs.criteria.box import Box
 from pylqs.criteria.trimming import cutoff, edge_size, keep_smallest, near_edge
-from pylqs.jit import inline, inner
-from pylqs.kernels.lanes import (
+from pylqs.kernels.jit import inline, inner
+from pylqs.kernels.least_squares import normal_equations, take_step, whiten
+from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, release
+from pylqs.kernels.select import uniform
+from pylqs.kernels.simd import (
     WIDTH,
     if_above,
     inner_product,
@@ -21,9 +24,6 @@ from pylqs.kernels.lanes import (
     store,
     total,
 )
-from pylqs.kernels.least_squares import normal_equations, take_step, whiten
-from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, release
-from pylqs.kernels.select import uniform
 from pylqs.kernels.simplex import chebyshev
 from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, gather, residuals
 from pylqs.problem import EPS

@@ -4,8 +4,9 @@ import math
 
 from pylqs.criteria.box import Box
 from pylqs.criteria.quantile import Quantile
-from pylqs.jit import inner
-from pylqs.kernels.lanes import (
+from pylqs.kernels.jit import inner
+from pylqs.kernels.memory import Pointer, at, clear, copy, floats, ints, release
+from pylqs.kernels.simd import (
     WIDTH,
     if_above,
     larger,
@@ -18,7 +19,6 @@ from pylqs.kernels.lanes import (
     store,
     total,
 )
-from pylqs.kernels.memory import Pointer, at, clear, copy, floats, ints, release
 from pylqs.kernels.simplex import chebyshev, exceeds
 from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, gather
 from pylqs.kernels.tableau import (

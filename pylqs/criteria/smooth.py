@@ -10,8 +10,11 @@ from typing import NamedTuple
 
 from pylqs.criteria.box import Box, quadratic_exceeds
 from pylqs.criteria.trimming import cutoff, faint, keep_smallest
-from pylqs.jit import inner
-from pylqs.kernels.lanes import (
+from pylqs.kernels.jit import inner
+from pylqs.kernels.least_squares import least_squares_step
+from pylqs.kernels.memory import Pointer, at, floats, release
+from pylqs.kernels.select import ranked
+from pylqs.kernels.simd import (
     WIDTH,
     if_above,
     larger,
@@ -24,9 +27,6 @@ from pylqs.kernels.lanes import (
     store,
     total,
 )
-from pylqs.kernels.least_squares import least_squares_step
-from pylqs.kernels.memory import Pointer, at, floats, release
-from pylqs.kernels.select import ranked
 from pylqs.kernels.table import WEIGHT, Rows, extra, residuals
 from pylqs.problem import EPS
 

@@ -5,8 +5,11 @@ from typing import NamedTuple
 
 from pylqs.criteria.box import Box, quadratic_exceeds
 from pylqs.criteria.trimming import cutoff, edge_size, keep_smallest, near_edge
-from pylqs.jit import inner
-from pylqs.kernels.lanes import (
+from pylqs.kernels.jit import inner
+from pylqs.kernels.least_squares import least_squares_step, rotate_in
+from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, release
+from pylqs.kernels.select import uniform
+from pylqs.kernels.simd import (
     WIDTH,
     if_above,
     larger,
@@ -19,9 +22,6 @@ from pylqs.kernels.lanes import (
     store,
     total,
 )
-from pylqs.kernels.least_squares import least_squares_step, rotate_in
-from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, release
-from pylqs.kernels.select import uniform
 from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, residuals
 from pylqs.problem import EPS
 

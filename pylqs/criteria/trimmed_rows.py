@@ -8,11 +8,11 @@ import math
 
 from pylqs.criteria.box import Box
 from pylqs.criteria.trimmed import Trimmed
-from pylqs.jit import inner
-from pylqs.kernels.lanes import WIDTH, if_above, load, muladd, padded, size, smaller, spread, store, total
+from pylqs.kernels.jit import inner
 from pylqs.kernels.least_squares import least_squares_step, nearest_feasible, rotate_in
 from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, release
 from pylqs.kernels.select import weighted_median
+from pylqs.kernels.simd import WIDTH, if_above, load, muladd, padded, size, smaller, spread, store, total
 from pylqs.kernels.table import EXTRAS, NOISE, WEIGHT, Rows, extra, residuals
 from pylqs.kernels.tableau import (
     DOUBT,

@@ -3,10 +3,10 @@
 import math
 from typing import Any
 
-from pylqs.jit import inline, inner
-from pylqs.kernels.lanes import WIDTH, if_above, load, muladd, padded, size, spread, store, total
+from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.memory import Pointer, at, floats, release
 from pylqs.kernels.select import ranked
+from pylqs.kernels.simd import WIDTH, if_above, load, muladd, padded, size, spread, store, total
 from pylqs.kernels.table import WEIGHT, Rows, extra
 
 

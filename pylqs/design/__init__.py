@@ -5,8 +5,8 @@ A formula goes through `tokens` and `syntax` (text to tree), `terms` (R's algebr
 is `matrix`. Both end in a `Design`, whose `encoder` repeats the work on new data.
 """
 
+from pylqs.design.design import Design
 from pylqs.design.formula import from_formula
 from pylqs.design.matrix import from_matrix, from_model_matrix
-from pylqs.design.record import Design
 
 __all__ = ["Design", "from_formula", "from_matrix", "from_model_matrix"]

@@ -7,13 +7,13 @@ import numpy as np
 
 from pylqs.design.binding import Binder
 from pylqs.design.coding import Term, code_terms
+from pylqs.design.columns import NamedColumns
+from pylqs.design.design import Design, checked, find_ones
 from pylqs.design.encoder import Encoder, Variable
 from pylqs.design.evaluation import walk
 from pylqs.design.labels import row_label
-from pylqs.design.record import Design, checked, find_ones
-from pylqs.design.rows import complete_rows, subset_rows
+from pylqs.design.selection import complete_rows, subset_rows
 from pylqs.design.syntax import Node, Source
-from pylqs.design.table import Table
 from pylqs.design.text import interpreted
 from pylqs.design.values import Factor, Value, as_numbers, missing_rows
 from pylqs.messages import shown, suggestion, user_frame, warn
@@ -45,7 +45,7 @@ def caller_scope() -> Mapping[str, Any]:
     return {} if frame is None else {**frame.f_globals, **frame.f_locals}
 
 
-def assemble(layout: Layout, table: Table, subset: Any, missing: str, contrasts: Any) -> Design:
+def assemble(layout: Layout, table: NamedColumns, subset: Any, missing: str, contrasts: Any) -> Design:
     n_source = table.count_rows()
     chosen = _chosen_rows(subset, table)
     everything = [layout.response, *layout.variables, *layout.offsets]
@@ -88,7 +88,7 @@ def assemble(layout: Layout, table: Table, subset: Any, missing: str, contrasts:
     )
 
 
-def _chosen_rows(subset: Any, table: Table) -> Ints | None:
+def _chosen_rows(subset: Any, table: NamedColumns) -> Ints | None:
     if subset is None:
         return None
     if isinstance(subset, str):
@@ -99,7 +99,7 @@ def _chosen_rows(subset: Any, table: Table) -> Ints | None:
     return subset_rows(subset, table.count_rows(), table.labels)
 
 
-def _report_undefined(variable: Evaluated, gap: Bools, table: Table, rows: Ints | None) -> None:
+def _report_undefined(variable: Evaluated, gap: Bools, table: NamedColumns, rows: Ints | None) -> None:
     """Speak up where a function made a missing value out of values that were there."""
     if variable.node.kind == "column" or not gap.any():
         return

@@ -14,9 +14,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pylqs.design import splines
+from pylqs.design.columns import is_vector
 from pylqs.design.limits import MAX_COLUMNS, check_size, whole_argument
 from pylqs.design.operators import numbers
-from pylqs.design.table import is_vector
 from pylqs.design.values import Factor, among, as_factor, plain_levels, read_column
 from pylqs.messages import listed, shown
 from pylqs.problem import Floats

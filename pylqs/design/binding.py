@@ -15,12 +15,12 @@ from typing import Any
 import numpy as np
 
 from pylqs.design.bases import BASES
+from pylqs.design.columns import NamedColumns, is_table, is_vector
 from pylqs.design.contrasts import PATSY_NAMES, r_matrix
 from pylqs.design.evaluation import ALWAYS_THERE, Evaluator, evaluating, split_arguments, walk
 from pylqs.design.functions import CONSTANTS, FUNCTIONS, numpy_function
 from pylqs.design.plain import is_plain, snapshot
 from pylqs.design.syntax import Node, Source
-from pylqs.design.table import Table, is_table, is_vector
 from pylqs.design.values import Value
 from pylqs.messages import suggestion
 
@@ -33,7 +33,7 @@ _R_CONTRAST_WORDS = ("treatment", "sum", "helmert", "poly", "SAS")
 class Binder:
     """`scope` is the caller's variables. `objects` gathers those that bound trees refer to."""
 
-    def __init__(self, source: Source, table: Table, scope: Mapping[str, Any]) -> None:
+    def __init__(self, source: Source, table: NamedColumns, scope: Mapping[str, Any]) -> None:
         self.source = source
         self.table = table
         self.scope = scope

@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pylqs.design.columns import NamedColumns, is_table, table_of_matrix
 from pylqs.design.evaluation import ALWAYS_THERE, Evaluator, evaluating, runs_anything, walk
 from pylqs.design.limits import check_size
 from pylqs.design.plain import Arrays, from_plain, to_plain
 from pylqs.design.syntax import Node
-from pylqs.design.table import Table, is_table, table_of_matrix
 from pylqs.design.values import Factor, Value, among, as_numbers, missing_rows
 from pylqs.problem import Floats, Ints
 
@@ -110,7 +110,7 @@ class Encoder:
             x[missing_rows(value)] = np.nan
         return x, offset, pd.RangeIndex(n_rows) if table.labels is None else table.labels
 
-    def _table(self, newdata: Any) -> Table:
+    def _table(self, newdata: Any) -> NamedColumns:
         columns = {
             part.value for variable in self.variables for part in walk(variable.node) if part.kind == "column"
         }
@@ -124,9 +124,9 @@ class Encoder:
             elif self.inputs is None:
                 newdata = newdata.to_frame()
         if self.inputs is None:
-            return Table(newdata, "newdata")
+            return NamedColumns(newdata, "newdata")
         if is_table(newdata):
-            table = Table(newdata, "newdata")
+            table = NamedColumns(newdata, "newdata")
             if not self.by_position or all(name in table for name in self.inputs):
                 return table
         return table_of_matrix(newdata, self.inputs, "newdata")

@@ -30,9 +30,9 @@ import pandas as pd
 
 from pylqs.design import operators
 from pylqs.design.bases import BASES
+from pylqs.design.columns import NamedColumns, is_vector
 from pylqs.design.functions import FUNCTIONS, OF_FACTORS, numpy_function
 from pylqs.design.syntax import Node
-from pylqs.design.table import Table, is_vector
 from pylqs.design.values import Factor, Value, as_factor, read_column
 
 _ARBITRARY = ("caller", "call", "attribute", "python")
@@ -79,7 +79,7 @@ def evaluating(label: str, node: Node) -> Iterator[None]:
 class Evaluator:
     """`objects` holds what the nodes of the kind "caller" name."""
 
-    def __init__(self, table: Table, objects: Mapping[str, Any]) -> None:
+    def __init__(self, table: NamedColumns, objects: Mapping[str, Any]) -> None:
         self.table = table
         self.objects = objects
 

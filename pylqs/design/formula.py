@@ -5,10 +5,10 @@ from typing import Any
 
 from pylqs.design.assembly import Evaluated, Layout, assemble, caller_scope
 from pylqs.design.binding import Binder
+from pylqs.design.columns import NamedColumns
+from pylqs.design.design import Design
 from pylqs.design.evaluation import walk
-from pylqs.design.record import Design
 from pylqs.design.syntax import Node, Source
-from pylqs.design.table import Table
 from pylqs.design.terms import expand
 
 
@@ -23,7 +23,7 @@ def from_formula(
     """The design of `formula` on `data`. As in R, terms are evaluated on all rows, before any is left out."""
     source = Source(formula)
     left, right = source.formula()
-    table = Table(data)
+    table = NamedColumns(data)
     binder = Binder(source, table, caller_scope())
 
     def evaluated(node: Node) -> Evaluated:

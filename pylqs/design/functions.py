@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
+from pylqs.design.columns import is_vector
 from pylqs.design.contrasts import R_CODINGS, r_matrix
 from pylqs.design.operators import by_rows, is_text, numbers
-from pylqs.design.table import is_vector
 from pylqs.design.values import Factor, as_factor, logical, missing_rows, plain_levels, read_column, spelling
 from pylqs.messages import listed, shown
 

@@ -14,12 +14,12 @@ import pandas as pd
 
 from pylqs.design.assembly import Evaluated, Layout, assemble
 from pylqs.design.coding import distinct
+from pylqs.design.columns import NamedColumns, is_table, is_vector, table_of_matrix
+from pylqs.design.design import Design, all_finite, checked, find_ones
 from pylqs.design.encoder import Encoder, Variable
 from pylqs.design.labels import common_labels, row_label
 from pylqs.design.limits import check_enough_rows, check_size
-from pylqs.design.record import Design, all_finite, checked, find_ones
 from pylqs.design.syntax import Node
-from pylqs.design.table import Table, is_table, is_vector, table_of_matrix
 from pylqs.design.values import Factor, as_numbers, may_hold_r_na, read_column, unwrapped
 from pylqs.problem import Floats
 
@@ -130,10 +130,10 @@ def _from_arrays(columns: Floats, response: Floats, add_intercept: bool) -> Desi
     return checked(Design(x, y, None, names, "y", None, intercept, encoder), known_finite=True)
 
 
-def _regressors(x: Any, add_intercept: bool) -> tuple[Table, bool]:
+def _regressors(x: Any, add_intercept: bool) -> tuple[NamedColumns, bool]:
     """The columns of `x`, and whether they had no names."""
     if is_table(x):
-        return Table(x, "x"), False
+        return NamedColumns(x, "x"), False
     if hasattr(x, "design_info"):  # From patsy.dmatrices
         return table_of_matrix(x, x.design_info.column_names, "x"), True
     name = getattr(x, "name", None)
@@ -151,10 +151,10 @@ def _regressors(x: Any, add_intercept: bool) -> tuple[Table, bool]:
     return table_of_matrix(x, _default_names(n_columns, ones), "x"), True
 
 
-def _response(y: Any, table: Table) -> Evaluated:
+def _response(y: Any, table: NamedColumns) -> Evaluated:
     name = getattr(y, "name", None)
     if is_table(y):
-        holder = Table(y, "y")
+        holder = NamedColumns(y, "y")
         if len(holder.names) != 1:
             raise ValueError(f"y has {len(holder.names)} columns, but must have one. The order is lqs(x, y).")
         name, y = holder.names[0], holder.raw(holder.names[0])

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pylqs.design.columns import is_vector
 from pylqs.design.limits import MAX_RANGE
-from pylqs.design.table import is_vector
 from pylqs.design.values import Factor, as_factor, as_numbers, days, logical, plain_levels, read_column
 from pylqs.messages import shown
 

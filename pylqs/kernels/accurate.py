@@ -7,9 +7,9 @@ each result with one rounding of its own size, which is what the bounds' error t
 
 import math
 
-from pylqs.jit import entry, inner
-from pylqs.kernels.lanes import WIDTH, fused, if_above, larger, load, muladd, size, smaller, spread, store
+from pylqs.kernels.jit import entry, inner
 from pylqs.kernels.memory import Pointer, at, clear, floats, release
+from pylqs.kernels.simd import WIDTH, fused, if_above, larger, load, muladd, size, smaller, spread, store
 from pylqs.kernels.table import NOISE, WEIGHT
 from pylqs.problem import EPS, Floats, Ints
 

@@ -7,10 +7,10 @@ column's absolute sum is a pure gain. On factors, shears end with one axis for e
 
 import math
 
-from pylqs.jit import entry, inner
-from pylqs.kernels.lanes import WIDTH, add_multiple, inner_product, load, padded, store
+from pylqs.kernels.jit import entry, inner
 from pylqs.kernels.memory import Pointer, at, clear, copy, floats, release
 from pylqs.kernels.select import ranked, weighted_median
+from pylqs.kernels.simd import WIDTH, add_multiple, inner_product, load, padded, store
 from pylqs.problem import Floats
 
 # A row further than this many typical lengths from the centre is drawn in to that distance.

@@ -2,9 +2,9 @@
 
 import math
 
-from pylqs.jit import inner
-from pylqs.kernels.lanes import WIDTH, inner_product, load, store
+from pylqs.kernels.jit import inner
 from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, release
+from pylqs.kernels.simd import WIDTH, inner_product, load, store
 from pylqs.kernels.table import Rows
 
 _CHUNK = 256  # Rows whose columns stay in the first-level cache while their products are summed.

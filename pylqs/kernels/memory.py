@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from pylqs.jit import inline, intrinsic
+from pylqs.kernels.jit import inline, intrinsic
 
 Pointer = Any
 

@@ -1,6 +1,6 @@
 """Order statistics and random draws."""
 
-from pylqs.jit import inline, inner
+from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.memory import Pointer
 
 

@@ -7,9 +7,9 @@ negative coefficient, which makes its constant a lower bound on t after every st
 
 import math
 
-from pylqs.jit import inner
-from pylqs.kernels.lanes import WIDTH, if_above, largest, load, muladd, size, spread, store
+from pylqs.kernels.jit import inner
 from pylqs.kernels.memory import Pointer, at, floats, release
+from pylqs.kernels.simd import WIDTH, if_above, largest, load, muladd, size, spread, store
 from pylqs.kernels.table import Rows
 from pylqs.kernels.tableau import (
     COST,

@@ -6,9 +6,9 @@ holds when sum_j hard[k, j] * v[j] >= 0.
 
 from typing import NamedTuple
 
-from pylqs.jit import inline, inner
-from pylqs.kernels.lanes import WIDTH, load, muladd, padded, spread, store
+from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.memory import Pointer, at
+from pylqs.kernels.simd import WIDTH, load, muladd, padded, spread, store
 from pylqs.problem import Floats
 
 # Below the forms, a table holds these two more values for each row.

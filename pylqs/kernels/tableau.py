@@ -12,9 +12,9 @@ times `GUARD`, which grows by a few roundings at every step.
 import math
 from typing import NamedTuple
 
-from pylqs.jit import inline, inner
-from pylqs.kernels.lanes import WIDTH, load, muladd, padded, root, size, spread, store
+from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.memory import Pointer, at, clear, copy
+from pylqs.kernels.simd import WIDTH, load, muladd, padded, root, size, spread, store
 from pylqs.kernels.table import NOISE, WEIGHT, Rows, extra
 from pylqs.problem import EPS
 

@@ -12,16 +12,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pylqs._version import __version__
-from pylqs.criteria import evaluate
+from pylqs.criteria import estimator_of, evaluate
 from pylqs.design import from_model_matrix
-from pylqs.options import Request, read_options
+from pylqs.inference.analysis import infer
+from pylqs.inference.identification import breakdown_point, undetermined
+from pylqs.options.reading import Request, read_options
 from pylqs.problem import Floats, Ints
 from pylqs.r.interrupts import python_alone
 from pylqs.results.certificate import certificate_of
-from pylqs.results.identification import breakdown_point, undetermined
-from pylqs.results.inference import infer
 from pylqs.solution import Solution
-from pylqs.solve import solve
+from pylqs.solvers.registry import solve
 
 # Raise this, here and in R, when the request or the reply changes.
 PROTOCOL = 1
@@ -106,7 +106,7 @@ def _decode(options: dict[str, Any], n_coefs: int) -> dict[str, Any]:
 def _describe(request: Request, solution: Solution) -> dict[str, Any]:
     problem, coef, details = request.problem, solution.coef, solution.details
     resid, objective = evaluate(problem, coef)
-    inference = infer(problem, resid, objective, coef, request.cutoff, request.flagging)
+    inference = infer(problem, resid, objective, coef, request.inference)
     refit = inference.refit
     with np.errstate(all="ignore"):
         refit_resid = problem.y - (
@@ -116,7 +116,7 @@ def _describe(request: Request, solution: Solution) -> dict[str, Any]:
     sampling = details if resampled else {}
     figures = (
         objective,
-        sampling.get("crit", objective * objective if problem.method in ("lqs", "lms") else objective),
+        sampling.get("crit", estimator_of(problem).crit(objective)),
         solution.lower_bound,
         solution.gap,
         solution.nodes,

@@ -9,13 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pylqs.api import DESIGN_OPTIONS, make_design
-from pylqs.criteria import default_quantile, evaluate
-from pylqs.options import read_options
+from pylqs.criteria import default_quantile, estimator_of, evaluate
+from pylqs.options.reading import read_options
 from pylqs.problem import Floats, Method, Problem
 from pylqs.r import session
 from pylqs.results import conclude
+from pylqs.results.record import Record
 from pylqs.settings import Settings
-from pylqs.solve import solve
+from pylqs.solvers.registry import solve
 
 _FIGURES = ("objective", "excess", "seconds", "status")
 
@@ -55,7 +56,7 @@ def compare(formula: str, data: Any = None, **options: Any) -> pd.DataFrame:
     """
     describing = {name: options.pop(name) for name in DESIGN_OPTIONS & options.keys()}
     design = make_design(formula=formula, data=data, **describing)
-    problem, settings, cutoff, flagging = read_options(design, options)
+    problem, settings, inference = read_options(design, options)
     if problem.constraints is not None:
         raise ValueError("MASS and robustbase cannot impose constraints. Leave them out, or call pylqs.lqs.")
     absent = session.call("absent_packages", ["MASS", "robustbase"])
@@ -64,8 +65,11 @@ def compare(formula: str, data: Any = None, **options: Any) -> pd.DataFrame:
     started = time.perf_counter()
     solution = solve(problem, settings)
     entries = {"pylqs": _Entry(solution.coef, time.perf_counter() - started, solution.status)}
-    conclude(design, problem, settings, solution, cutoff=cutoff, flagging=flagging)
-    for name in ("MASS::lqs", "robustbase::lmrob.S" if problem.method == "S" else "robustbase::ltsReg"):
+    conclude(Record(design, problem, settings, solution, inference))
+    for name in (
+        "MASS::lqs",
+        "robustbase::ltsReg" if estimator_of(problem).has_quantile else "robustbase::lmrob.S",
+    ):
         if name.partition("::")[0] in absent:
             entries[name] = _failure(problem, "the R package is not installed")
         else:

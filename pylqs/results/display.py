@@ -27,7 +27,7 @@ def printable(label: object) -> str:
 
 
 @dataclass(frozen=True)
-class Table:
+class Grid:
     """Rows of cells. `align` has an "l" or "r" for each column, and `header` says that row 0 is one."""
 
     rows: list[list[str]]
@@ -78,18 +78,18 @@ class Table:
 class Summary:
     """A printable account of a fit."""
 
-    def __init__(self, title: str, blocks: list[Table | list[str]]) -> None:
+    def __init__(self, title: str, blocks: list[Grid | list[str]]) -> None:
         self._title = title
         self._blocks = blocks
 
     def as_text(self) -> str:
         """The summary as plain text."""
-        tables = [block for block in self._blocks if isinstance(block, Table)]
+        tables = [block for block in self._blocks if isinstance(block, Grid)]
         width = max([_WIDTH] + [sum(table.widths()) + 2 * (len(table.align) - 1) for table in tables])
         parts = [self._title.center(width).rstrip()]
         for block in self._blocks:
             parts.append("=" * width)
-            if isinstance(block, Table):
+            if isinstance(block, Grid):
                 parts.append(block.as_text(width))
             else:
                 wrapper = textwrap.TextWrapper(
@@ -107,7 +107,7 @@ class Summary:
         ]
         for block in self._blocks:
             parts += (
-                [block.as_html()] if isinstance(block, Table) else [f"<p>{_html(text)}</p>" for text in block]
+                [block.as_html()] if isinstance(block, Grid) else [f"<p>{_html(text)}</p>" for text in block]
             )
         return "\n".join([*parts, "</div>"])
 
@@ -117,7 +117,7 @@ class Summary:
         for block in self._blocks:
             parts += (
                 [block.as_latex()]
-                if isinstance(block, Table)
+                if isinstance(block, Grid)
                 else [rf"\noindent {_latex(text)}" for text in block]
             )
         return "\n\n".join(parts)

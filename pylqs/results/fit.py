@@ -4,26 +4,27 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import IO, TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import pandas as pd
 
+from pylqs.inference.identification import breakdown_point
+from pylqs.inference.scales import raw_scale, reweighted_scale
 from pylqs.messages import warn
-from pylqs.problem import Floats, Method, Problem
+from pylqs.options.reading import read_settings
+from pylqs.problem import Floats, Method
 from pylqs.results.certificate import Certificate, certificate_of, percent
-from pylqs.results.identification import breakdown_point
 from pylqs.results.notices import announce
 from pylqs.results.record import Record
-from pylqs.results.scales import raw_scale, reweighted_scale
-from pylqs.settings import Settings
-from pylqs.solution import Solution
+from pylqs.solvers.continuation import continuation
+from pylqs.solvers.registry import solve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from pylqs.design import Design
     from pylqs.results.display import Summary
 
 
@@ -67,7 +68,7 @@ class LQSResults:
         solution = self._record.solution
         if solution.solver == "progress" and "crit" in solution.details:
             return float(solution.details["crit"])
-        return self.objective * self.objective if self.method in ("lqs", "lms") else self.objective
+        return self._record.estimator.crit(self.objective)
 
     @property
     def method(self) -> Method:
@@ -77,7 +78,7 @@ class LQSResults:
     @property
     def quantile(self) -> int | None:
         """The count of rows that the criterion keeps; None for S."""
-        return None if self.method == "S" else self._record.problem.quantile
+        return self._record.problem.quantile if self._record.estimator.has_quantile else None
 
     @property
     def nobs(self) -> int:
@@ -223,9 +224,12 @@ class LQSResults:
             Any of `gap`, `solver`, `solver_options`, `n_jobs`, `executor` and `progress`. They default to
             those of the fit, except that "auto" replaces a solver that proved nothing global.
         """
-        from pylqs.results.continuation import continued
-
-        return _announced(continued(self._record, time_limit, options))
+        record = self._record
+        changes = read_settings({"time_limit": time_limit, **options})
+        if settings := continuation(record.settings, record.solution, changes):
+            solution = solve(record.problem, settings, earlier=record.solution)
+            record = replace(record, settings=settings, solution=solution)
+        return conclude(record)
 
     def save(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
         """Write the fit, its data and any unfinished proof to one file, for `pylqs.load`.
@@ -268,20 +272,8 @@ class LQSResults:
         return glance(self._record).as_html()
 
 
-def conclude(
-    design: Design,
-    problem: Problem,
-    settings: Settings,
-    solution: Solution,
-    *,
-    cutoff: float | None = None,
-    flagging: str = "calibrated",
-) -> LQSResults:
-    """Label `solution`. Warn if its proof is unfinished, and raise KeyboardInterrupt if it was cut off."""
-    return _announced(Record(design, problem, settings, solution, cutoff, flagging))
-
-
-def _announced(record: Record) -> LQSResults:
+def conclude(record: Record) -> LQSResults:
+    """The results. Warns if the proof is unfinished, and raises KeyboardInterrupt if it was cut off."""
     results = LQSResults(record)
     announce(record, results)
     return results

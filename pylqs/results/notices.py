@@ -2,9 +2,9 @@
 
 import warnings
 
+from pylqs.inference.identification import plainly_determined, undetermined
 from pylqs.messages import user_frame, warn
 from pylqs.results.certificate import NotCertifiedWarning, certificate_of
-from pylqs.results.identification import plainly_determined, undetermined
 from pylqs.results.record import Record
 
 

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pylqs.inference.distance import continuous_columns, robust_distances
+from pylqs.inference.identification import kept_rows
+from pylqs.inference.refit import refit
 from pylqs.problem import Floats
 from pylqs.results.canvas import BLUE, GREY, RED, limits, literal, name_rows, panels, scatter
 from pylqs.results.certificate import percent
-from pylqs.results.distance import continuous_columns, robust_distances
-from pylqs.results.identification import kept_rows
 from pylqs.results.record import Record
-from pylqs.results.refit import refit
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,21 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from pylqs.criteria import evaluate
+from pylqs.criteria import estimator_of, evaluate
+from pylqs.criteria.estimator import Estimator
 from pylqs.problem import Floats, Problem
-from pylqs.settings import Settings
+from pylqs.settings import InferenceOptions, Settings
 from pylqs.solution import Solution
 
 if TYPE_CHECKING:
     from pylqs.design import Design
-    from pylqs.results.inference import Inference
-
-METHOD_NAMES = {
-    "lqs": "Least quantile of squares (LQS)",
-    "lms": "Least median of squares (LMS)",
-    "lts": "Least trimmed squares (LTS)",
-    "S": "S-estimator",
-}
+    from pylqs.inference.analysis import Inference
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +27,11 @@ class Record:
     problem: Problem
     settings: Settings
     solution: Solution
-    cutoff: float | None
-    flagging: str
+    options: InferenceOptions
+
+    @property
+    def estimator(self) -> Estimator:
+        return estimator_of(self.problem)
 
     @cached_property
     def resid(self) -> Floats:
@@ -42,10 +39,10 @@ class Record:
 
     @cached_property
     def inference(self) -> Inference:
-        from pylqs.results.inference import infer  # Imports parts of SciPy that a bare fit does not need.
+        from pylqs.inference.analysis import infer  # Imports parts of SciPy that a bare fit does not need.
 
         solution = self.solution
-        return infer(self.problem, self.resid, solution.objective, solution.coef, self.cutoff, self.flagging)
+        return infer(self.problem, self.resid, solution.objective, solution.coef, self.options)
 
     def __getstate__(self) -> dict[str, Any]:
         state = {field.name: getattr(self, field.name) for field in fields(self)}

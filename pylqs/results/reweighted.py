@@ -54,7 +54,7 @@ def as_statsmodels(record: Record) -> Any:
     results._encoder = design.encoder
     results.scale = refit.sigma * refit.sigma
     notes = [f"{np.count_nonzero(~rows)} flagged rows are left out."]
-    if record.flagging == "calibrated":
+    if record.options.flagging == "calibrated":
         with np.errstate(all="ignore"):
             results.cov_params_default = (root * refit.unit_error) @ (root * refit.unit_error).T
         results.cov_type = "trimmed"

@@ -21,12 +21,12 @@ from typing import IO, Any, get_args
 import numpy as np
 
 from pylqs._version import __version__
-from pylqs.criteria import evaluate
+from pylqs.criteria import ESTIMATORS, evaluate, width_of
+from pylqs.criteria.normal import norm
 from pylqs.design import Design
-from pylqs.problem import Constraints, Method, Problem
+from pylqs.problem import Constraints, Problem
 from pylqs.results.record import Record
-from pylqs.results.scales import norm
-from pylqs.settings import Settings
+from pylqs.settings import InferenceOptions, Settings
 from pylqs.solution import Scope, Solution, Status
 
 VERSION = 1
@@ -151,7 +151,7 @@ def _flatten(record: Record) -> tuple[dict[str, Any], Arrays]:
         "constraints": constraints,
         "settings": {name: getattr(settings, name) for name in _SETTINGS} | {"solver_options": options},
         "solution": {name: getattr(solution, name) for name in _SOLUTION},
-        "flags": {"cutoff": record.cutoff, "flagging": record.flagging},
+        "flags": {"cutoff": record.options.cutoff, "flagging": record.options.flagging},
         "design": design,
     }
     return header, arrays
@@ -224,26 +224,31 @@ def _rebuild(header: dict[str, Any], arrays: Arrays, namespace: Namespace) -> Re
     )
     flags = header["flags"]
     return Record(
-        design, problem, Settings(**header["settings"]), solution, flags["cutoff"], flags["flagging"]
+        design,
+        problem,
+        Settings(**header["settings"]),
+        solution,
+        InferenceOptions(flags["cutoff"], flags["flagging"]),
     )
 
 
 def _checked(record: Record) -> Record:
     """Refuse a record whose certificate does not belong to its data."""
     problem, solution = record.problem, record.solution
-    _expect(problem.method in get_args(Method), "unknown method")
+    _expect(problem.method in ESTIMATORS, "unknown method")
     _expect(solution.status in get_args(Status) and solution.scope in get_args(Scope), "unknown status")
-    _expect(record.flagging in ("calibrated", "textbook"), "unknown flagging rule")
+    _expect(record.options.flagging in ("calibrated", "textbook"), "unknown flagging rule")
     _expect(problem.y.shape == (problem.n_rows,), "the data's shapes disagree")
     _expect(
         solution.coef.shape == (problem.n_coefs,) and solution.coef.dtype == np.float64, "wrong coefficients"
     )
-    _expect(problem.method == "S" or 1 <= problem.quantile <= problem.n_rows, "the quantile is out of range")
+    _expect(
+        not record.estimator.has_quantile or 1 <= problem.quantile <= problem.n_rows,
+        "the quantile is out of range",
+    )
     _expect(0 <= solution.lower_bound <= solution.objective, "the bounds are out of order")
     resid, objective = evaluate(problem, solution.coef)
-    stored, found = (
-        math.sqrt(value) if problem.method == "lts" else value for value in (solution.objective, objective)
-    )
+    stored, found = (width_of(problem, value) for value in (solution.objective, objective))
     # Releases may differ in which residuals they count as mere rounding.
     rounding = 1e-12 * norm(problem.y[np.abs(resid) <= np.median(np.abs(resid))])
     _expect(

@@ -4,17 +4,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import stdtr
 
+from pylqs.inference.identification import breakdown_point, kept_rows
 from pylqs.results.certificate import certificate_of, percent, rounded_down
-from pylqs.results.display import Summary, Table
-from pylqs.results.identification import breakdown_point, kept_rows
+from pylqs.results.display import Grid, Summary
 from pylqs.results.notices import undetermined_message
-from pylqs.results.record import METHOD_NAMES, Record
+from pylqs.results.record import Record
 
 _MOST_LABELS = 30
 
 
 def summarise(record: Record, alpha: float) -> Summary:
-    blocks: list[Table | list[str]] = [
+    blocks: list[Grid | list[str]] = [
         _facts(record),
         _proof(record),
         _coefficients(record, alpha),
@@ -27,23 +27,23 @@ def glance(record: Record) -> Summary:
     """The raw fit and its certificate, which cost nothing to show however large the data."""
     problem, solution = record.problem, record.solution
     rows = [[name, f"{value:.6g}"] for name, value in zip(record.design.names, solution.coef, strict=True)]
-    kept = "" if problem.method == "S" else f", quantile {problem.quantile}"
+    kept = "" if not record.estimator.has_quantile else f", quantile {problem.quantile}"
     response = record.design.response_name
     facts = f"Response {response}, {problem.n_rows} rows{kept}, objective {solution.objective:.7g}."
     return Summary(
-        _title(record), [[facts, str(certificate_of(solution))], Table([["", "coef"], *rows], "lr", True)]
+        _title(record), [[facts, str(certificate_of(solution))], Grid([["", "coef"], *rows], "lr", True)]
     )
 
 
 def _title(record: Record) -> str:
-    return f"{METHOD_NAMES[record.problem.method]} regression"
+    return f"{record.estimator.title} regression"
 
 
-def _facts(record: Record) -> Table:
+def _facts(record: Record) -> Grid:
     design, problem, solution, inference = record.design, record.problem, record.solution, record.inference
     tuning = (
         ["k0:", f"{problem.k0:g}"]
-        if problem.method == "S"
+        if not record.estimator.has_quantile
         else ["Quantile:", f"{problem.quantile} of {problem.n_rows}"]
     )
     left = [
@@ -67,7 +67,7 @@ def _facts(record: Record) -> Table:
         ["Scale (raw):", f"{inference.scale:.4g}"],
         ["Scale (reweighted):", f"{inference.scale_reweighted:.4g}"],
     ]
-    return Table([first + second for first, second in zip(left, right, strict=True)], "lrlr")
+    return Grid([first + second for first, second in zip(left, right, strict=True)], "lrlr")
 
 
 def _proof(record: Record) -> list[str]:
@@ -92,7 +92,7 @@ def _proof(record: Record) -> list[str]:
     return paragraphs
 
 
-def _coefficients(record: Record, alpha: float) -> Table:
+def _coefficients(record: Record, alpha: float) -> Grid:
     refit, coef = record.inference.refit, record.inference.coef
     errors = refit.standard_errors()
     with np.errstate(all="ignore"):
@@ -106,16 +106,16 @@ def _coefficients(record: Record, alpha: float) -> Table:
         rows.append(
             [name, *(_number(column[position], form) for column, form in zip(columns, formats, strict=True))]
         )
-    return Table(rows, "lrrrrrrr", header=True)
+    return Grid(rows, "lrrrrrrr", header=True)
 
 
 def _notes(record: Record) -> list[str]:
     design, inference = record.design, record.inference
     refit, flagged = inference.refit, design.index[inference.outliers]
-    rule = f"{record.flagging} rule, cutoff {inference.cutoff:g}"
+    rule = f"{record.options.flagging} rule, cutoff {inference.cutoff:g}"
     errors = (
         "corrected for the trimming"
-        if record.flagging == "calibrated"
+        if record.options.flagging == "calibrated"
         else "not corrected for the trimming, and too small"
     )
     notes = [

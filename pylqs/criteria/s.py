@@ -1,0 +1,19 @@
+"""The S-estimator with Tukey's biweight."""
+
+from pylqs.criteria import smooth, trimming
+from pylqs.criteria.estimator import Estimator, Kernels
+
+S = Estimator(
+    name="S",
+    title="S-estimator",
+    criterion=smooth.Smooth,
+    kernels=Kernels(smooth.width, smooth.weigh, smooth.refine, smooth.refutes, trimming.weighs_sizes),
+    default_quantile=lambda n_rows, n_coefs: 0,
+    fixed_quantile="method='S' has no quantile, so the given quantile is ignored.",
+    need=lambda problem: (problem.n_rows + problem.n_coefs) / 2,
+    unit=lambda problem: problem.k0,
+    raw_scale=lambda problem, resid, objective: objective,
+    least_edge=lambda problem, objective: problem.k0 * objective,
+    breakdown_rows=lambda problem: (problem.n_rows - problem.n_coefs) // 2 + 1,
+    resampling_score="scale",
+)

@@ -1,0 +1,1 @@
+"""What follows from a fit, on bare arrays: scales, flags and the refit."""

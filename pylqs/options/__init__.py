@@ -1,0 +1,1 @@
+"""Reading and checking options, coefficients and constraints."""

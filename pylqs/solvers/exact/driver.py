@@ -1,0 +1,243 @@
+"""The course of a proof: when to search for fits, which engine to run, and when to stop.
+
+Every choice that steers the full search depends on counted work and seeded forecasts, never on the clock.
+The clock decides only when to stop, and how much goes to the ladder of lower bounds.
+"""
+
+import math
+
+import numpy as np
+
+from pylqs.criteria import estimator_of
+from pylqs.solvers.coordinates import OutOfTime
+from pylqs.solvers.exact.forecast import forecast
+from pylqs.solvers.exact.interim_bounds import Ladder
+from pylqs.solvers.exact.proof import ROUNDING, Crew, Proof, Unprovable
+from pylqs.solvers.exact.tasks import Frontier
+from pylqs.solvers.feasible_set import Space
+from pylqs.solvers.heuristic.incumbent import Incumbent
+from pylqs.solvers.progress import duration
+from pylqs.solvers.run import DEFAULT_SECONDS, Run
+
+# With no time limit given, a proof that is forecast twice to need this many times the default is given up,
+# after a moment for a cheap bound.
+_HOPELESS = 20
+_PARTING_SECONDS = 0.25
+_FIRST_REVIEW = 1e8
+_MOST_ROWS_TO_BRANCH_ON = 2000
+# A proof that has taken the work of this many thorough searches can afford another at each review.
+_SEARCH_AGAIN = 80
+# The ladder's share of the time when the full proof is expected to finish, and when it is not.
+_INSURANCE, _FALLBACK = 0.05, 0.85
+
+
+def drive(run: Run, crew: Crew, uses_heuristic: bool, may_split: bool) -> None:
+    """Prove what time allows, and leave the rest in the run. Raises `ExtremeValues` only if `may_split`."""
+    driver = _Driver(Proof(Incumbent(run, Space(run.problem)), crew, may_split), uses_heuristic)
+    try:
+        if driver.prepare():
+            driver.prove()
+    except OutOfTime:
+        pass
+    except Unprovable:
+        run.obstacle = ROUNDING
+    finally:
+        driver.save()
+
+
+class _Driver:
+    def __init__(self, proof: Proof, uses_heuristic: bool) -> None:
+        self.proof, self.run, self.incumbent = proof, proof.run, proof.incumbent
+        self.ladder = Ladder(proof)
+        self.row_search = estimator_of(self.run.problem).row_search
+        self.engines = self._usable_engines()
+        self.run.solver = self.engines[0]
+        self.uses_heuristic = self.owes_search = uses_heuristic
+        # A forecast makes many passes over the table, so it waits longer on a large one.
+        size = self.run.problem.n_rows * self.incumbent.n_terms
+        self.work, self.next_review = 0.0, _FIRST_REVIEW * min(1 + size / 10_000, 5)
+        self.work_needed = math.nan
+        self.n_hopeless = 0
+        self.timed_seconds, self.timed_work = 1e-6, 1e3
+
+    def _usable_engines(self) -> list[str]:
+        solver = self.run.settings.solver
+        if solver != "auto":
+            return [solver]
+        return ["region", "rows"] if self.row_search else ["region"]
+
+    def prepare(self) -> bool:
+        """Get a first fit and a chart, or take up saved work. Returns whether there is anything to prove."""
+        run, incumbent = self.run, self.incumbent
+        n_rows, n_axes = run.problem.n_rows, incumbent.n_terms - 1
+        if n_axes == 0:
+            incumbent.offer_level()
+            run.prove(run.objective)
+            return False
+        if run.frontier is not None and self.proof.restore(run.frontier):
+            self.ladder.restore(run.frontier)
+            self.work, self.next_review, self.work_needed, owes_search, is_on_rows = run.frontier[
+                "driver"
+            ].tolist()
+            self.owes_search = self.owes_search and bool(owes_search)
+            if is_on_rows and "rows" in self.engines:
+                run.solver = "rows"
+            return True
+        if not self.uses_heuristic:
+            if run.coef is None:
+                incumbent.offer_level()
+        else:
+            incumbent.search_quickly()
+            is_long = n_rows > 1000 or n_axes > (8 if n_rows > 100 else 11)
+            if is_long or (run.settings.nsamp, run.settings.psamp) != (None, None):
+                incumbent.search_thoroughly()
+                self.owes_search = False
+        if run.width == 0 or not run.tick():
+            return False
+        # On so large a problem even a forecast takes too long to be an answer "at once".
+        is_vast = n_axes * math.log10(n_rows) > 48 and n_rows > 1000
+        if run.settings.time_limit is None and is_vast and self.proof.criterion.need < n_rows - 8:
+            run.obstacle = f"A proof is out of reach with {n_axes} coefficients and {n_rows:,} rows."
+            return False
+        self.proof.begin()
+        return True
+
+    def prove(self) -> None:
+        run, proof = self.run, self.proof
+        while not (run.is_optimal or proof.is_finished) and run.tick():
+            if self.owes_search and self.work > self.incumbent.thorough_work():
+                self._search_thoroughly()
+            elif self.work >= self.next_review:
+                self._review()
+            elif not self._climb():
+                self._advance(self._next_frontier())
+        if proof.is_finished:
+            run.obstacle = "" if run.is_optimal else ROUNDING
+
+    def _next_frontier(self) -> Frontier:
+        """Until the first forecast, the engines race, and the one that suits the shape has a start."""
+        if len(self.engines) > 1 and math.isnan(self.work_needed):
+            works = {engine: frontier.work for engine, frontier in self.proof.frontiers.items()}
+            start = self._row_work() * (-8 if self._suits_rows() else 1)
+            self.run.solver = "rows" if works.get("region", 0) - works.get("rows", 0) > start else "region"
+        return self.proof.frontier(self.run.solver)
+
+    def _search_thoroughly(self) -> None:
+        before, self.owes_search = self.run.width, False
+        self.incumbent.search_thoroughly()
+        self.proof.follow(has_moved=self.run.width < 0.9 * before)
+
+    def _advance(self, frontier: Frontier) -> None:
+        run, proof = self.run, self.proof
+        started, before = run.elapsed(), frontier.work
+        proof.advance(frontier, proof.target)
+        work = frontier.work - before
+        self.work += work
+        self.timed_seconds = 0.8 * self.timed_seconds + run.elapsed() - started
+        self.timed_work = 0.8 * self.timed_work + work
+        if not math.isnan(self.work_needed):
+            self._expect(max(self.work_needed - work, 0.02 * frontier.work))
+        if proof.n_setbacks and frontier.engine == "rows":
+            # The region search's rounding errors do not grow with depth, so it may succeed where this stuck.
+            self.engines, run.solver = ["region"], "region"
+            proof.begin()
+
+    def _review(self) -> None:
+        """Go on with the engine that has less left, or give up on a proof that is out of reach."""
+        run = self.run
+        if self.uses_heuristic and self.work > _SEARCH_AGAIN * self.incumbent.thorough_work():
+            self._search_thoroughly()
+        self.next_review = min(2.5 * self.work, self.work + max(3e9, 0.15 * self.work))
+        if run.width == 0:
+            return
+        is_vain = self._row_work() > 1e16
+        # The engine in use goes first, since its forecast cuts the other's short.
+        self._forecast(self.engines[:1] if is_vain else sorted(self.engines, key=run.solver.__ne__))
+        if run.settings.time_limit is None and run.seconds_needed > _HOPELESS * DEFAULT_SECONDS:
+            self.n_hopeless += 1
+            if self.n_hopeless == 1:
+                self.next_review = self.work + 1
+            elif not run.obstacle:
+                if self.owes_search:
+                    self._search_thoroughly()
+                run.obstacle = (
+                    f"A proof is out of reach: it is forecast to take {duration(run.seconds_needed)}."
+                )
+                run.finish_within(_PARTING_SECONDS)
+        else:
+            self.n_hopeless = 0
+
+    def _forecast(self, engines: list[str]) -> None:
+        run, proof = self.run, self.proof
+        # A few percent of the work so far goes to the forecast.
+        breadth = int(
+            min(max(self.work / (12_000 * (proof.n_distinct + 50) * self.incumbent.n_terms), 16), 512)
+        )
+        seed, best = int(self.work) % 2**32, 1e21
+        for engine in engines:
+            least = 0.1 * self._row_work() if engine == "rows" and len(engines) > 1 else 0.0
+            if engine not in proof.frontiers and best < least:
+                continue
+            frontier = proof.frontier(engine)
+            # The engine not in use gets a narrow forecast first, which is usually enough to rule it out.
+            if engine != engines[0] and frontier.nodes and breadth > 64:
+                cap = best * frontier.nodes / frontier.work
+                if forecast(proof, frontier, breadth // 4, cap, seed + 1) > cap:
+                    continue
+            if frontier.work == 0:
+                proof.advance(frontier, proof.target)
+                if proof.is_finished or run.width == 0:
+                    run.solver = engine
+                    return
+            each = frontier.work / max(frontier.nodes, 1) or 1.0
+            nodes = forecast(proof, frontier, breadth, best / each, seed)
+            if not run.tick():
+                return
+            # A search that has run long without ending seldom has as little left as its forecast says.
+            needed = max(each * nodes, 0.3 * frontier.work * (len(engines) > 1), least - frontier.work)
+            if needed < best or engine == engines[0]:
+                best, run.solver = needed, engine
+                self._expect(each * nodes)
+
+    def _expect(self, work: float) -> None:
+        self.work_needed = work
+        self.run.seconds_needed = work * self.timed_seconds / self.timed_work
+
+    def _suits_rows(self) -> bool:
+        per_axis = self.row_search.rows_per_axis if self.row_search else 0
+        return self.proof.n_distinct <= per_axis * (self.incumbent.n_terms - 1) and self._row_work() < 1e12
+
+    def _row_work(self) -> float:
+        """A guess at the row search's work: the levels that nothing prunes, and more with many rows."""
+        n_rows, n_axes = self.proof.n_distinct, self.incumbent.n_terms - 1
+        if self.row_search is None or n_rows > _MOST_ROWS_TO_BRANCH_ON:
+            return math.inf
+        share = self.proof.criterion.need / self.run.problem.n_rows
+        n_drops = n_axes * (1 - share) / share
+        n_paths = math.prod(1 + n_drops / step for step in range(1, min(n_axes, 30) + 1))
+        excess = self.row_search.excess(n_rows / n_axes)
+        return n_paths * excess * share * n_rows * (15 + 0.15 * (n_axes + 7) * n_rows)
+
+    def _climb(self) -> bool:
+        """Give the ladder a turn if it is owed one."""
+        run, elapsed = self.run, self.run.elapsed()
+        if math.isnan(run.seconds_needed) or self.n_hopeless == 1:
+            return False
+        if run.seconds_needed > run.remaining():
+            share, most_seconds = _FALLBACK, 0.6 * run.remaining()
+        elif elapsed > 0.5 and run.seconds_needed > 0.5 * elapsed:
+            share, most_seconds = _INSURANCE, _INSURANCE * run.seconds_needed
+        else:
+            return False
+        is_owed = self.ladder.seconds < share * elapsed
+        return is_owed and self.ladder.climb(self.proof.frontier(run.solver), most_seconds)
+
+    def save(self) -> None:
+        """Leave the unfinished work in the run. If none was begun, any that it came with stays."""
+        run = self.run
+        if self.proof.is_finished:
+            run.frontier = None
+        elif self.proof.frontiers and not run.is_optimal:
+            is_on_rows = run.solver == "rows"
+            plans = np.array([self.work, self.next_review, self.work_needed, self.owes_search, is_on_rows])
+            run.frontier = self.proof.saved() | self.ladder.saved() | {"driver": plans}

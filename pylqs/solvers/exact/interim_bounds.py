@@ -1,0 +1,77 @@
+"""Bounds on the way: proofs of lower targets, which take less work than the full one.
+
+A depth-first search bounds nothing until it ends. So a share of the time goes to rungs. A rung is a copy of
+what the full search has left, searched at a lower target. The cost of a rung grows about exponentially with
+its target, so the last two tell how high the next can be.
+"""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from pylqs.solvers.coordinates import Chart
+from pylqs.solvers.exact.proof import Proof, pack, unpack
+from pylqs.solvers.exact.tasks import Frontier
+
+# Shares of the full target: the first rung, and the longest and shortest steps worth taking.
+_FIRST, _LONGEST, _SHORTEST = 0.3, 0.25, 0.01
+_GROWTH = 4.0
+
+
+class Ladder:
+    """The rung in hand, what the last one cost, and the time that rungs have taken in this run."""
+
+    def __init__(self, proof: Proof) -> None:
+        self._proof = proof
+        self.seconds = 0.0
+        self._proved, self._cost, self._steepness = 0.0, 0.0, 0.0
+        self._target, self._spent = 0.0, 0.0
+        self._rung: Frontier | None = None
+        self._chart: Chart | None = None
+
+    def climb(self, source: Frontier, most_seconds: float) -> bool:
+        """Work on the rung in hand, or on a new one that should fit in `most_seconds`, if there is one."""
+        proof = self._proof
+        if self._rung is None or self._chart is not proof.chart or self._target >= proof.target:
+            step = self._next_step(most_seconds)
+            self._rung, self._chart, self._spent = None, proof.chart, 0.0
+            self._target = self._proved + step * proof.target
+            if step < _SHORTEST:
+                return False
+            self._rung = Frontier(source.engine, source.tasks)
+        started = proof.run.elapsed()
+        is_proved = proof.advance(self._rung, self._target)
+        self._spent += proof.run.elapsed() - started
+        self.seconds += proof.run.elapsed() - started
+        if is_proved:
+            if self._cost:
+                self._steepness = (
+                    math.log(self._spent / self._cost) * proof.target / (self._target - self._proved)
+                )
+            self._proved, self._cost, self._rung = self._target, self._spent, None
+        return True
+
+    def _next_step(self, most_seconds: float) -> float:
+        if not self._cost:
+            return _FIRST
+        if most_seconds <= self._cost:
+            return 0.0
+        # Costs climb faster as the target nears the optimum, hence the allowance on the last slope.
+        step = math.log(min(max(_GROWTH, 0.05 / self._cost), most_seconds / self._cost)) / (
+            1.3 * max(self._steepness, 3.0)
+        )
+        return min(step, _LONGEST, 0.7 * (1 - self._proved / self._proof.target))
+
+    def saved(self) -> dict[str, np.ndarray]:
+        state = {"ladder": np.array([self._proved, self._cost, self._steepness, self._target, self._spent])}
+        if self._rung is not None and self._chart is self._proof.chart:
+            state |= pack(f"rung_{self._rung.engine}", self._rung)
+        return state
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> None:
+        self._proved, self._cost, self._steepness, self._target, self._spent = state["ladder"].tolist()
+        self._chart = self._proof.chart
+        for engine in ("region", "rows"):
+            if f"rung_{engine}" in state:
+                self._rung = unpack(f"rung_{engine}", engine, state)

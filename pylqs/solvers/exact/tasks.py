@@ -1,0 +1,103 @@
+"""The unfinished part of one search, and the unit of work that threads and Dask workers take from it."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from pylqs.criteria.estimator import Criterion
+from pylqs.kernels.table import WEIGHT, Table
+from pylqs.problem import Floats
+from pylqs.solvers.exact.quotas import cases
+from pylqs.solvers.exact.region_search import search_boxes
+from pylqs.solvers.exact.row_search import search_rows
+from pylqs.solvers.exact.tally import FOUND, HOPE, MAX_LEVELS, N_LEFT, NODES, OUTCOME, POINT, TURN, WORK
+
+# The sides of the central box, in band widths. They are uneven so that the incumbent, at 0, is not a corner
+# that the boxes of every level share.
+LOW, HIGH = -5.328125, 10.671875
+
+
+class Job(NamedTuple):
+    """Everything about a search but its tasks: show that no fit in `table` is within `band`."""
+
+    engine: str
+    criterion: Criterion
+    table: Table
+    band: float
+    hope: float
+    may_slide: bool
+    turn: int = 0
+
+
+class Report(NamedTuple):
+    """What became of some tasks. `point` is a better fit, or the place where rounding stopped the search."""
+
+    left: Floats
+    nodes: int = 0
+    work: float = 0.0
+    point: Floats | None = None
+
+
+def work_on(job: Job, tasks: Floats, budget: float) -> Report:
+    """Do about `budget` work on `tasks`, taken in order."""
+    out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
+    tally = np.zeros(POINT + job.table.hard.shape[1])
+    tally[HOPE], tally[TURN], tally[POINT] = job.hope, job.turn, 1.0
+    if job.engine == "rows":
+        search_rows(job.criterion, job.table, job.band, tasks, budget, out, tally)
+    else:
+        search_boxes(job.criterion, job.table, job.band, tasks, budget, out, tally, job.may_slide)
+    counts = tally.tolist()
+    point = tally[POINT:] if counts[OUTCOME] >= FOUND else None
+    return Report(out[: int(counts[N_LEFT])], int(counts[NODES]), counts[WORK], point)
+
+
+@dataclass
+class Frontier:
+    """The tasks that are left of a search, with the nodes and work spent on it."""
+
+    engine: str
+    tasks: Floats
+    nodes: int = 0
+    work: float = 0.0
+
+    @classmethod
+    def whole(cls, engine: str, criterion: Criterion, table: Table) -> "Frontier":
+        n_terms = table.hard.shape[1]
+        if engine == "region":
+            return cls(engine, _faces(n_terms))
+        weights = table.columns[n_terms + WEIGHT, : table.n_rows]
+        root = np.concatenate([[0.0, criterion.need], np.zeros(table.n_rows), weights])
+        quotas = cases(table.columns[0, : table.n_rows], weights, criterion.need)
+        return cls(engine, np.hstack([np.tile(root, (len(quotas), 1)), quotas]))
+
+    def replace(self, reports: list[Report]) -> None:
+        """Take `reports`, which account for every task, as the new state. The deepest tasks go first.
+
+        That order keeps the frontier as small as a depth-first stack, however long the search runs.
+        """
+        tasks = reports[0].left
+        if len(reports) > 1 or len(tasks) > 1:
+            tasks = np.concatenate([report.left for report in reports])
+            tasks = tasks[np.argsort(-tasks[:, 0], kind="stable")]
+        self.tasks = tasks
+        for report in reports:
+            self.nodes += report.nodes
+            self.work += report.work
+
+
+@cache
+def _faces(n_terms: int) -> Floats:
+    """The region search's first tasks: the central box, and then the faces that reach to infinity."""
+    tasks = np.empty((2 * n_terms - 1, 2 + 2 * n_terms))
+    mids, halves = tasks[:, 2 : 2 + n_terms], tasks[:, 2 + n_terms :]
+    tasks[:, :2] = 0.0
+    mids[:], halves[:] = (LOW + HIGH) / 2, (HIGH - LOW) / 2
+    mids[:, 0] = halves[:, 0] = 0.5
+    mids[0, 0], halves[0, 0] = 1.0, 0.0
+    for axis in range(1, n_terms):
+        mids[2 * axis - 1 : 2 * axis + 1, axis] = LOW, HIGH
+        halves[2 * axis - 1 : 2 * axis + 1, axis] = 0.0
+    return tasks
