@@ -1,6 +1,6 @@
 """What a solver is asked: arrays, a criterion and constraints, with no labels."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -62,6 +62,9 @@ class Problem:
     intercept : int or None
         The position of the column of ones.
     constraints : Constraints or None
+    root_weights : (n,) ndarray or None
+        Positive and finite. The criterion applies to ``root_weights * (y - x @ coef)``. They are kept apart
+        from `x` and `y` because rounding the products would cost a column such as 1.7e9 + (1..10) its digits.
     """
 
     x: Floats
@@ -71,6 +74,7 @@ class Problem:
     k0: float = 1.548
     intercept: int | None = None
     constraints: Constraints | None = None
+    root_weights: Floats | None = None
 
     @property
     def n_rows(self) -> int:
@@ -79,3 +83,10 @@ class Problem:
     @property
     def n_coefs(self) -> int:
         return self.x.shape[1]
+
+    def unweighted(self) -> "Problem":
+        """The weights multiplied into the rows. That rounds the data, so it is no basis for a bound."""
+        if self.root_weights is None:
+            return self
+        x, y = self.x * self.root_weights[:, None], self.y * self.root_weights
+        return replace(self, x=x, y=y, intercept=None, root_weights=None)

@@ -45,6 +45,9 @@ class Chart:
                 raise OutOfTime
             rows = order[start : start + chunk]
             self.has_scaled_rows |= transform(problem.x, problem.y, rows, frame, unit, self.columns, start)
+        if problem.root_weights is not None:
+            self.columns[: len(frame), : self.n_rows] *= problem.root_weights[order]
+            self.columns[len(frame) + NOISE, : self.n_rows] *= problem.root_weights[order]
         self._hard, self._n_listed = np.empty((0, len(frame))), 0
 
     def table(self, n_rows: int | None = None) -> Table:
@@ -94,7 +97,7 @@ def choose_frame(
     problem: Problem, space: Space, centre: Floats, unit: float, inliers: np.ndarray | None = None
 ) -> Floats:
     """A frame about `centre` with whitened axes. Given that fit's `inliers`, they are also made sparse."""
-    x, n_axes = problem.x, len(space.free)
+    x, root_weights, n_axes = problem.x, problem.root_weights, len(space.free)
     marked = np.zeros(problem.n_rows) if inliers is None else inliers.astype(np.float64)
     n_sample = max(_SAMPLE_ROWS, 3 * n_axes)
     if problem.n_rows > n_sample:
@@ -105,6 +108,7 @@ def choose_frame(
             np.r_[spaced, stride * x[::stride].argmin(axis=0), stride * x[::stride].argmax(axis=0)]
         )
         x, marked = x[rows], marked[rows]
+        root_weights = None if root_weights is None else root_weights[rows]
     constant = -1
     if problem.intercept in space.free:
         constant = space.free.index(problem.intercept)
@@ -113,6 +117,10 @@ def choose_frame(
     frame = np.empty((n_axes + 1, problem.n_coefs))
     frame[0], frame[1:] = centre, space.basis
     sweeps = 0 if inliers is None or n_axes > 30 else min(2 * n_axes - 2, 10)
+    if root_weights is not None:
+        # Only unweighted columns can be centred on the intercept, so that is done first.
+        choose_axes(x, frame[1:], constant, marked, 0, 1.0)
+        x, constant = x * root_weights[:, None], -1
     choose_axes(x, frame[1:], constant, marked, sweeps, unit)
     if n_axes < problem.n_coefs:
         frame[1:] = frame[1:, space.free] @ space.basis
