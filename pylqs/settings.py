@@ -31,7 +31,12 @@ class Settings:
 
 @dataclass(frozen=True)
 class InferenceOptions:
-    """How rows are flagged. `cutoff=None` means the textbook's 2.5."""
+    """How rows are flagged, and the refit's covariance. `cutoff=None` means the textbook's 2.5.
+
+    `cov_kwds` holds only JSON's types and arrays of numbers, with one entry for each row used.
+    """
 
     cutoff: float | None = None
     flagging: str = "calibrated"
+    cov_type: str = "nonrobust"
+    cov_kwds: Mapping[str, Any] = field(default_factory=dict)

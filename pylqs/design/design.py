@@ -40,6 +40,8 @@ class Design:
         The positions of the rows used, among the user's; None for all of them.
     dropped_rows : ndarray or None
         The positions of the rows dropped as missing.
+    weights : (n,) ndarray or None
+        Precision weights, positive and finite. Rows of weight zero are not among the rows used.
     """
 
     x: Floats
@@ -53,6 +55,7 @@ class Design:
     labels: pd.Index | None = None
     rows: Ints | None = None
     dropped_rows: Ints | None = None
+    weights: Floats | None = None
 
     @cached_property
     def index(self) -> pd.Index:
@@ -66,6 +69,10 @@ class Design:
         """The labels of the rows dropped as missing."""
         return self._labels_at(np.empty(0, np.int64) if self.dropped_rows is None else self.dropped_rows)
 
+    @property
+    def root_weights(self) -> Floats | None:
+        return None if self.weights is None else np.sqrt(self.weights)
+
     def _labels_at(self, rows: Ints) -> pd.Index:
         return pd.Index(rows) if self.labels is None else self.labels.take(rows)
 
@@ -77,6 +84,7 @@ class Design:
             "offset": self.offset,
             "rows": self.rows,
             "dropped": self.dropped_rows,
+            "weights": self.weights,
         }
         arrays: Arrays = {key: value for key, value in held.items() if value is not None}
         meta = {
@@ -99,9 +107,9 @@ class Design:
         nothing but the built-in functions.
         """
         x, y = (np.require(arrays[key], np.float64, ["C", "W", "A"]) for key in "xy")
-        offset, rows = arrays.get("offset"), arrays.get("rows")
+        offset, rows, weights = arrays.get("offset"), arrays.get("rows"), arrays.get("weights")
         if x.shape != (len(y), len(meta["names"])) or any(
-            part is not None and part.shape != (len(x),) for part in (y, offset, rows)
+            part is not None and part.shape != (len(x),) for part in (y, offset, rows, weights)
         ):
             raise ValueError("The shapes of the stored data do not agree.")
         return cls(
@@ -116,6 +124,7 @@ class Design:
             None if meta["labels"] is None else index_from_plain(meta["labels"], arrays),
             rows,
             arrays.get("dropped"),
+            weights,
         )
 
 

@@ -90,7 +90,7 @@ def read_options(design: Design, options: Mapping[str, Any]) -> Request:
     y = design.y if design.offset is None else design.y - design.offset
     k0 = _positive("k0", given["k0"]) if "k0" in given else Problem.k0
     return Request(
-        Problem(design.x, y, method, quantile, k0, design.intercept, constraints),
+        Problem(design.x, y, method, quantile, k0, design.intercept, constraints, design.root_weights),
         Settings(**changes) if changes else _DEFAULT_SETTINGS,
         InferenceOptions(
             _positive("cutoff", given["cutoff"]) if "cutoff" in given else None,

@@ -46,8 +46,9 @@ class LQSResults:
 
     @property
     def resid(self) -> pd.Series:
-        """(n,): the residuals of the raw fit."""
-        return self._by_row(self._record.resid)
+        """(n,): the residuals of the raw fit, in the response's units whatever the weights."""
+        resid, root_weights = self._record.resid, self._record.problem.root_weights
+        return self._by_row(resid if root_weights is None else resid / root_weights)
 
     @property
     def fittedvalues(self) -> pd.Series:

@@ -35,6 +35,7 @@ class Record:
 
     @cached_property
     def resid(self) -> Floats:
+        """The residuals that the criterion sees: those of the raw fit, times any root weights."""
         return evaluate(self.problem, self.solution.coef)[0]
 
     @cached_property
