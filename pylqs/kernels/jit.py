@@ -1,11 +1,9 @@
 """The one place that sets numba's flags."""
 
-import hashlib
 import sys
 import time
 from collections.abc import Callable, Mapping
 from functools import cache
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -13,12 +11,14 @@ from numba import extending
 from numba.core import cgutils, compiler, event, types
 from numba.core.registry import cpu_target
 
+from pylqs.kernels.cache import KernelCache
+from pylqs.kernels.digests import source_digest as source_digest
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Untyped, because callers do not pass the first parameter of a function that it decorates.
 intrinsic: Any = extending.intrinsic
 
-_stamps: dict[str, str] = {}
 _FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
@@ -55,8 +55,6 @@ def hook(implementations: Mapping[type, Any]) -> Callable[[Function], Function]:
 
 
 def _subroutine(function: Function, lower: Callable[[tuple[Any, ...]], Any]) -> Function:
-    _stamp(function)
-
     @intrinsic
     def call(_: Any, *arguments: Any) -> Any:
         kinds = tuple(map(types.unliteral, arguments))
@@ -101,26 +99,9 @@ def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], attribute: st
 
 
 def _cached(function: Function, **flags: Any) -> Function:
-    try:
-        compiled: Any = numba.njit(cache=True, **_FLAGS, **flags)(function)
-    except RuntimeError:  # Neither the install folder nor the user's cache folder can be written.
-        return cast(Function, numba.njit(**_FLAGS, **flags)(function))
-    # numba drops a cached kernel when its own file changes, but not when a kernel that it calls does.
-    index = getattr(getattr(compiled, "_cache", None), "_cache_file", None)
-    if index is not None:
-        index._source_stamp = _stamp(function)
+    compiled: Any = numba.njit(**_FLAGS, **flags)(function)
+    compiled._cache = KernelCache(function, flags)
     return cast(Function, compiled)
-
-
-def _stamp(function: Callable[..., Any]) -> str:
-    """A digest of the function's module and of every module whose kernels that module imports."""
-    module = function.__module__
-    if module not in _stamps:
-        used = {getattr(value, "__module__", None) for value in function.__globals__.values()}
-        inherited = sorted(stamp for name, stamp in _stamps.items() if name in used)
-        source = Path(function.__code__.co_filename).read_bytes()
-        _stamps[module] = hashlib.sha256(source + "".join(inherited).encode()).hexdigest()
-    return _stamps[module]
 
 
 @cache

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from pylqs._version import __version__
+from pylqs.kernels.jit import source_digest
 from pylqs.problem import Floats
 from pylqs.solvers.exact.proof import Crew
 from pylqs.solvers.exact.tasks import Frontier, Job, Report, work_on
@@ -32,9 +32,9 @@ def _held(columns: Floats) -> Floats:
     return columns
 
 
-def _work_remotely(version: str, columns: Floats, packed: bytes, tasks: Floats, budget: float) -> Report:
-    if version != __version__:
-        raise RuntimeError(f"A Dask worker has pylqs {__version__}, but the client has {version}.")
+def _work_remotely(digest: str, columns: Floats, packed: bytes, tasks: Floats, budget: float) -> Report:
+    if digest != source_digest():
+        raise RuntimeError("A Dask worker's pylqs differs from the client's. Install the same one on both.")
     job = pickle.loads(packed)  # Packed, since Dask takes tuples apart in search of tasks.
     # Arrays arrive read-only, for which numba would compile everything again.
     columns, hard, tasks = (
@@ -103,7 +103,7 @@ class Cluster:
             self._sent = self._client.submit(_held, self._columns, pure=False)
         light = job._replace(table=job.table._replace(columns=np.empty((0, 0))))
         future = self._client.submit(
-            _work_remotely, __version__, self._sent, pickle.dumps(light), tasks, budget, pure=False
+            _work_remotely, source_digest(), self._sent, pickle.dumps(light), tasks, budget, pure=False
         )
         future.add_done_callback(self._finished.put)
         return future
