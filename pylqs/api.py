@@ -21,6 +21,7 @@ def lqs(
     data: Any = None,
     intercept: bool | None = None,
     subset: Any = None,
+    weights: Any = None,
     missing: str = "drop",
     contrasts: Mapping[str, Any] | None = None,
     method: str = "lqs",
@@ -40,6 +41,8 @@ def lqs(
     k0: float | None = None,
     cutoff: float | None = None,
     flagging: str | None = None,
+    cov_type: str | None = None,
+    cov_kwds: Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
     executor: Any = None,
     progress: bool | None = None,
@@ -64,6 +67,9 @@ def lqs(
         Whether to add an intercept to `x`. A formula says so itself, with ``- 1``.
     subset : array_like or str
         The rows to use: a Boolean mask, index labels, or a condition such as ``"x > 0"``.
+    weights : (n,) array_like or str
+        Precision weights, proportional to 1 / variance, or the name of their column. The criterion applies to
+        ``sqrt(weights) * resid``, `quantile` still counts rows, and a zero drops its row.
     missing : {"drop", "raise"}
         What to do about a row with a missing value.
     contrasts : mapping
@@ -103,6 +109,10 @@ def lqs(
     cutoff : float
     flagging : {"calibrated", "textbook"}
         The size of standardised residual past which a row is an outlier, and the rule that standardises.
+    cov_type : {"nonrobust", "HC0", "HC1", "HC2", "HC3", "cluster", "HAC"}
+    cov_kwds : mapping
+        The covariance of the refit, as in statsmodels: "cluster" needs ``{"groups": ...}``, with a label for
+        every row, and "HAC" needs ``{"maxlags": ...}``.
     n_jobs : int
         Threads. The default, like -1, is every core.
     executor : dask.distributed.Client
@@ -140,6 +150,7 @@ def lqs(
         data=data,
         intercept=intercept,
         subset=subset,
+        weights=weights,
         missing=missing,
         contrasts=contrasts,
     )
@@ -162,6 +173,8 @@ def lqs(
         k0=k0,
         cutoff=cutoff,
         flagging=flagging,
+        cov_type=cov_type,
+        cov_kwds=cov_kwds,
         n_jobs=n_jobs,
         executor=executor,
         progress=progress,
@@ -195,6 +208,7 @@ def make_design(
     data: Any = None,
     intercept: bool | None = None,
     subset: Any = None,
+    weights: Any = None,
     missing: str = "drop",
     contrasts: Mapping[str, Any] | None = None,
 ) -> Design:
@@ -213,14 +227,16 @@ def make_design(
             raise TypeError("The formula comes first: lqs('y ~ x', data).")
         if x is None or y is None:
             raise TypeError("Give a formula and its data, lqs('y ~ x', data), or both x and y, lqs(x, y).")
-        return from_matrix(x, y, intercept is not False, subset, missing, contrasts)
+        return from_matrix(x, y, intercept is not False, subset, missing, contrasts, weights)
     if not isinstance(formula, str):
         raise TypeError(f"formula must be a string such as 'y ~ x', not {shown(formula)}.")
     # frame.pipe(lqs, formula=...) puts the data first.
     tables = [table for table in (x, y, data) if table is not None]
     if len(tables) > 1:
         raise TypeError("A formula takes one table of data. Give it once, and give options by keyword.")
-    return from_formula(formula, tables[0] if tables else None, intercept, subset, missing, contrasts)
+    return from_formula(
+        formula, tables[0] if tables else None, intercept, subset, missing, contrasts, weights
+    )
 
 
 def fit_design(design: Design, /, **options: Any) -> LQSResults:

@@ -19,7 +19,7 @@ class LQS:
         The response.
     exog : (n, p) array_like or frame
         The regressors. As in statsmodels, no intercept is added; a column of ones serves as one.
-    missing, subset, contrasts
+    missing, subset, weights, contrasts
         As in `lqs`.
     **options
         Other options of `lqs`, as defaults for `fit`.
@@ -32,13 +32,14 @@ class LQS:
         missing: str = "drop",
         *,
         subset: Any = None,
+        weights: Any = None,
         contrasts: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
         if isinstance(endog, str) or isinstance(exog, str):
             raise TypeError("LQS takes the arrays endog and exog. For a formula, use LQS.from_formula.")
         design = make_design(
-            exog, endog, intercept=False, subset=subset, missing=missing, contrasts=contrasts
+            exog, endog, intercept=False, subset=subset, weights=weights, missing=missing, contrasts=contrasts
         )
         self._hold(design, options)
 
@@ -50,12 +51,15 @@ class LQS:
         subset: Any = None,
         *,
         missing: str = "drop",
+        weights: Any = None,
         contrasts: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> Self:
         """The model that `formula` describes on `data`. The arguments are those of `lqs`."""
         model = cls.__new__(cls)
-        design = make_design(formula=formula, data=data, subset=subset, missing=missing, contrasts=contrasts)
+        design = make_design(
+            formula=formula, data=data, subset=subset, weights=weights, missing=missing, contrasts=contrasts
+        )
         model._hold(design, options)
         return model
 

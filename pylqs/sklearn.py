@@ -8,7 +8,7 @@ import pandas as pd
 
 try:
     from sklearn.base import BaseEstimator, RegressorMixin
-    from sklearn.utils.validation import check_is_fitted, validate_data
+    from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 except ImportError as error:
     raise ImportError(
         "pylqs.sklearn needs scikit-learn 1.6 or later. Install it with: pip install -U scikit-learn"
@@ -87,8 +87,11 @@ class LQSRegressor(RegressorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.random_state = random_state
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit to `X`, (n_samples, n_features), and `y`, (n_samples,)."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to `X`, (n_samples, n_features), and `y`, (n_samples,).
+
+        `sample_weight` is `weights` of `pylqs.lqs`: a row's precision, and not a count of its repeats.
+        """
         options = self.get_params(deep=False)
         intercept = read_flag("fit_intercept", options.pop("fit_intercept"))
         reweighted = read_flag("reweighted", options.pop("reweighted"))
@@ -96,11 +99,15 @@ class LQSRegressor(RegressorMixin, BaseEstimator):
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
         if hasattr(self, "feature_names_in_"):
             X = pd.DataFrame(X, columns=self.feature_names_in_)
-        self.results_ = lqs(X, y, intercept=intercept, seed=seed, **options)
+        if sample_weight is not None:
+            # By position, as everywhere in scikit-learn.
+            sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")
+        self.results_ = lqs(X, y, weights=sample_weight, intercept=intercept, seed=seed, **options)
         params = np.array((self.results_.reweighted if reweighted else self.results_).params)
         self.intercept_ = float(params[0]) if intercept else 0.0
         self.coef_ = params[1:] if intercept else params
-        self.outliers_ = np.array(self.results_.outliers)
+        self.outliers_ = np.zeros(len(y), dtype=bool)
+        self.outliers_[self.results_.outliers.index] = self.results_.outliers
         self.certificate_ = self.results_.certificate
         return self
 

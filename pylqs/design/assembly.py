@@ -16,6 +16,7 @@ from pylqs.design.selection import complete_rows, subset_rows
 from pylqs.design.syntax import Node, Source
 from pylqs.design.text import interpreted
 from pylqs.design.values import Factor, Value, as_numbers, missing_rows
+from pylqs.design.weights import read_weights, weighted_rows, weights_in
 from pylqs.messages import shown, suggestion, user_frame, warn
 from pylqs.problem import Bools, Ints
 
@@ -45,14 +46,21 @@ def caller_scope() -> Mapping[str, Any]:
     return {} if frame is None else {**frame.f_globals, **frame.f_locals}
 
 
-def assemble(layout: Layout, table: NamedColumns, subset: Any, missing: str, contrasts: Any) -> Design:
+def assemble(
+    layout: Layout, table: NamedColumns, subset: Any, missing: str, contrasts: Any, weights: Any
+) -> Design:
     n_source = table.count_rows()
+    weights = None if weights is None else read_weights(weights, table)
     chosen = _chosen_rows(subset, table)
+    if weights is not None:
+        chosen = weighted_rows(weights, chosen)
     everything = [layout.response, *layout.variables, *layout.offsets]
     gaps = [missing_rows(one.value) for one in everything]
     for one, gap in zip(everything, gaps, strict=True):
         _report_undefined(one, gap, table, chosen)
-    named_gaps = zip((one.label for one in everything), gaps, strict=True)
+    named_gaps = [(one.label, gap) for one, gap in zip(everything, gaps, strict=True)]
+    if weights is not None:
+        named_gaps.append(("weights", np.isnan(weights)))
     rows, dropped = complete_rows(named_gaps, chosen, n_source, table.labels, missing)
     n_rows = n_source if rows is None else len(rows)
 
@@ -84,6 +92,7 @@ def assemble(layout: Layout, table: NamedColumns, subset: Any, missing: str, con
             labels,
             rows,
             dropped,
+            None if weights is None else weights_in(weights, rows, labels),
         )
     )
 

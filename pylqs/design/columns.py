@@ -84,8 +84,9 @@ class NamedColumns:
             self.add(name, self._fetch(self._keys[name]))
         return self._raw[name]
 
-    def add(self, name: str, values: Any) -> None:
-        """Take `values` as a column, once its rows are seen to match the others."""
+    def add(self, name: str, values: Any, called: str | None = None) -> None:
+        """Take `values` as a column, once its rows are seen to match the others. `called` is for messages."""
+        called = called or repr(name)
         # R sends a vector of length one as a scalar.
         values = values if is_vector(values) else [values]
         if self.n_rows is None:
@@ -93,11 +94,11 @@ class NamedColumns:
             self.n_rows = len(values)
         if len(values) != self.n_rows:
             raise ValueError(
-                f"{name!r} has {len(values):,} rows, but the other columns of {self.what} have "
+                f"{called} has {len(values):,} rows, but the other columns of {self.what} have "
                 f"{self.n_rows:,}. Give them the same length."
             )
         if isinstance(values, pd.Series | pd.DataFrame):
-            self.labels = common_labels(self.labels, values.index, f"{name!r} and the rest of {self.what}")
+            self.labels = common_labels(self.labels, values.index, f"{called} and the rest of {self.what}")
         self._raw[name] = unwrapped(values)
 
     def value(self, name: str) -> Value:

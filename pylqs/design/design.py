@@ -149,6 +149,11 @@ def checked(design: Design, known_finite: bool = False) -> Design:
         _check_finite(design, design.offset, ["offset"])
         with np.errstate(over="ignore"):
             _check_finite(design, design.y - design.offset, [f"{design.response_name} - offset"])
+    if (roots := design.root_weights) is not None:
+        y = design.y if design.offset is None else design.y - design.offset
+        with np.errstate(over="ignore"):
+            largest = roots * np.maximum(np.abs(y), np.maximum(design.x.max(axis=1), -design.x.min(axis=1)))
+        _check_finite(design, largest, ["sqrt(weights) * data"])
     check_rank(design.x, design.names, design.intercept)
     return design
 

@@ -19,6 +19,7 @@ def from_formula(
     subset: Any = None,
     missing: str = "drop",
     contrasts: Any = None,
+    weights: Any = None,
 ) -> Design:
     """The design of `formula` on `data`. As in R, terms are evaluated on all rows, before any is left out."""
     source = Source(formula)
@@ -57,7 +58,7 @@ def from_formula(
         [evaluated(node) for node in model.offsets],
         formula,
     )
-    design = assemble(layout, table, subset, missing, contrasts)
+    design = assemble(layout, table, subset, missing, contrasts, weights)
     return replace(design, encoder=design.encoder.with_objects(binder.objects)) if binder.objects else design
 
 

@@ -37,10 +37,17 @@ def common_labels(first: pd.Index | None, second: pd.Index | None, what: str) ->
         return second if first is None else first
     if not first.equals(second):
         raise ValueError(
-            f"The indexes of {what} differ, so their rows are not aligned. Reindex one to match the other, "
-            "or use .to_numpy() to pair the rows by position."
+            f"The indexes of {what} differ, so their rows are not aligned{_first_difference(first, second)}. "
+            "Reindex one to match the other, or use .to_numpy() to pair the rows by position."
         )
     return first
+
+
+def _first_difference(first: pd.Index, second: pd.Index) -> str:
+    for one, other in zip(first, second, strict=False):
+        if shown(one) != shown(other):
+            return f": row {shown(one)} would be paired with {shown(other)}"
+    return ""
 
 
 def index_to_plain(index: pd.Index, arrays: Arrays) -> dict[str, Any]:

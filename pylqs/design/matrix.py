@@ -21,6 +21,7 @@ from pylqs.design.labels import common_labels, row_label
 from pylqs.design.limits import check_enough_rows, check_size
 from pylqs.design.syntax import Node
 from pylqs.design.values import Factor, as_numbers, may_hold_r_na, read_column, unwrapped
+from pylqs.design.weights import weighted_rows, weights_in
 from pylqs.problem import Floats
 
 
@@ -31,6 +32,7 @@ def from_matrix(
     subset: Any = None,
     missing: str = "drop",
     contrasts: Any = None,
+    weights: Any = None,
 ) -> Design:
     """The design of the regressors `x` and the response `y`."""
     if (
@@ -40,11 +42,12 @@ def from_matrix(
     ):
         _check_length("x", x)
         x = unwrapped(x)
-    if subset is None and contrasts is None and _is_numeric(x) and _is_numeric(y) and y.shape == x.shape[:1]:
+    plain = subset is None and contrasts is None and weights is None
+    if plain and _is_numeric(x) and _is_numeric(y) and y.shape == x.shape[:1]:
         design = _from_arrays(x if x.ndim == 2 else x[:, None], y, add_intercept)
         if design is not None:
             return design
-    return _from_table(x, y, add_intercept, subset, missing, contrasts)
+    return _from_table(x, y, add_intercept, subset, missing, contrasts, weights)
 
 
 def from_model_matrix(
@@ -54,27 +57,39 @@ def from_model_matrix(
     *,
     response_name: str = "y",
     offset: Any = None,
+    weights: Any = None,
     intercept: int | None = None,
     formula: str | None = None,
     labels: Sequence[Any] | None = None,
 ) -> Design:
-    """The design of a finished (n, p) model matrix. No column is added and no row is dropped.
+    """The design of a finished (n, p) model matrix. No column is added; only a zero weight drops a row.
 
     `intercept` is the position of the column of ones, which is looked for if it is not given.
     """
-    if np.shape(x) != (len(y), len(names)) or (offset is not None and np.shape(offset) != (len(y),)):
+    if np.shape(x) != (len(y), len(names)):
         raise ValueError(f"x has the shape {np.shape(x)}, for {len(y)} responses and {len(names)} names.")
+    for name, values in (("offset", offset), ("weights", weights)):
+        if values is not None and np.shape(values) != (len(y),):
+            raise ValueError(f"{name} has the shape {np.shape(values)}, for {len(y)} responses.")
     check_size(len(y), len(names))
-    check_enough_rows(len(y), len(names))
     x, y = np.array(x, np.float64, order="C"), np.array(y, np.float64)
     offset = None if offset is None else np.array(offset, np.float64)
     columns = tuple(distinct(list(map(str, names))))
     index = None if labels is None else pd.Index(labels)
+    rows = None
+    if weights is not None:
+        weights = np.asarray(weights, np.float64)
+        rows = weighted_rows(weights, None)
+        weights = weights_in(weights, rows, index)
+    if rows is not None:
+        x, y, offset = x[rows], y[rows], None if offset is None else offset[rows]
+    check_enough_rows(len(y), len(names))
     finite = all_finite(x) and all_finite(y)
     if not finite or offset is not None:
         for name, values in [(response_name, y), *zip(columns, x.T, strict=True), ("offset", offset)]:
             if values is not None and np.isnan(values).any():
-                row = row_label(index, int(np.isnan(values).argmax()))
+                first = int(np.isnan(values).argmax())
+                row = row_label(index, first if rows is None else int(rows[first]))
                 raise ValueError(
                     f"{name!r} has a missing value in row {row}. Drop such rows, or fill them in."
                 )
@@ -82,7 +97,10 @@ def from_model_matrix(
         intercept = find_ones(x)
     position = None if intercept is None else int(intercept)
     encoder = _plain_encoder(columns, False, False)
-    return checked(Design(x, y, offset, columns, response_name, formula, position, encoder, index), finite)
+    design = Design(
+        x, y, offset, columns, response_name, formula, position, encoder, index, rows, None, weights
+    )
+    return checked(design, finite)
 
 
 def _is_numeric(values: Any) -> bool:
@@ -173,7 +191,9 @@ def _response(y: Any, table: NamedColumns) -> Evaluated:
     return Evaluated(label, Node("column", label), read_column(y, label))
 
 
-def _from_table(x: Any, y: Any, add_intercept: bool, subset: Any, missing: str, contrasts: Any) -> Design:
+def _from_table(
+    x: Any, y: Any, add_intercept: bool, subset: Any, missing: str, contrasts: Any, weights: Any
+) -> Design:
     table, by_position = _regressors(x, add_intercept)
     check_size(table.count_rows(), len(table.names) + add_intercept)
     response = _response(y, table)
@@ -184,7 +204,9 @@ def _from_table(x: Any, y: Any, add_intercept: bool, subset: Any, missing: str, 
             value = as_numbers(value)
         variables.append(Evaluated(name, Node("column", name), value))
     terms = [(position,) for position in range(len(variables))]
-    design = assemble(Layout(response, variables, terms, add_intercept), table, subset, missing, contrasts)
+    design = assemble(
+        Layout(response, variables, terms, add_intercept), table, subset, missing, contrasts, weights
+    )
     return replace(
         design, encoder=replace(design.encoder, inputs=tuple(table.names), by_position=by_position)
     )

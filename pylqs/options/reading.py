@@ -17,12 +17,13 @@ from pylqs.design import Design
 from pylqs.messages import listed, shown, suggestion, warn
 from pylqs.options.coefficients import read_start
 from pylqs.options.constraints import read_constraints
+from pylqs.options.covariance import read_covariance
 from pylqs.problem import Method, Problem
 from pylqs.settings import InferenceOptions, Settings
 from pylqs.solvers.registry import SOLVERS
 
 METHODS = tuple(ESTIMATORS)
-DESIGN_OPTIONS = frozenset({"formula", "data", "intercept", "subset", "missing", "contrasts"})
+DESIGN_OPTIONS = frozenset({"formula", "data", "intercept", "subset", "weights", "missing", "contrasts"})
 
 _DEFAULT_SETTINGS = Settings()
 
@@ -43,6 +44,8 @@ _OTHER_NAMES = {
     "init": "start",
     "na_action": "missing",
     "na.action": "missing",
+    "sample_weight": "weights",
+    "var_weights": "weights",
     "X": "x",
     "exog": "x",
     "endog": "y",
@@ -95,6 +98,7 @@ def read_options(design: Design, options: Mapping[str, Any]) -> Request:
         InferenceOptions(
             _positive("cutoff", given["cutoff"]) if "cutoff" in given else None,
             _choice("flagging", given.get("flagging", "calibrated"), ("calibrated", "textbook")),
+            *read_covariance(given.get("cov_type"), given.get("cov_kwds"), design),
         ),
     )
 
@@ -137,8 +141,8 @@ def _check_names(options: Mapping[str, Any], known: frozenset[str]) -> None:
         raise TypeError(f"{name!r} describes the data, so it is not an option here. Give it to lqs.")
     if name in _OTHER_NAMES:
         advice = f"Did you mean {_OTHER_NAMES[name]!r}?"
-    elif name == "weights":
-        advice = "These estimators take no weights. Repeat a row to count it more than once."
+    elif name == "freq_weights":
+        advice = "Repeat a row to count it more than once. For 1 / variance, use 'weights'."
     elif name == "offset":
         advice = "Write offset(z) in the formula, or subtract it from y."
     else:
@@ -282,5 +286,6 @@ _SETTINGS: dict[str, Callable[[str, Any], Any]] = {
     "progress": read_flag,
 }
 _FIT_OPTIONS = frozenset(_SETTINGS).union(
-    ("method", "quantile", "k0", "constraints", "bounds", "l1_bound", "start", "psamp", "cutoff", "flagging")
+    ("method", "quantile", "k0", "constraints", "bounds", "l1_bound", "start", "psamp"),
+    ("cutoff", "flagging", "cov_type", "cov_kwds"),
 )

@@ -19,7 +19,8 @@ from pylqs.sklearn import LQSRegressor
     ids=str,
 )
 def test_check_estimator(regressor):
-    outcomes = check_estimator(regressor, on_fail=None)
+    expected = {"check_sample_weight_equivalence_on_dense_data": "Weights are precisions, not repeats."}
+    outcomes = check_estimator(regressor, expected_failed_checks=expected, on_fail=None)
     assert len(outcomes) > 40
     assert [(one["check_name"], one["exception"]) for one in outcomes if one["status"] == "failed"] == []
 

@@ -156,7 +156,8 @@ def test_a_value_of_the_wrong_type_names_its_option(options):
         ("quantil", "'quantile'"),
         ("timelimit", "'time_limit'"),
         ("random_state", "'seed'"),
-        ("weights", "no weights"),
+        ("sample_weight", "mean 'weights'"),
+        ("freq_weights", "Repeat a row"),
     ],
 )
 def test_an_unknown_option_gets_a_suggestion(name, advice):
