@@ -53,11 +53,11 @@ def quadratic_exceeds(rows: Rows, box: Box, constant: float, factor: float, w_ha
     # The chord of w**2 lies above it.
     level = constant - factor * (w_mid * w_mid + w_half * w_half)
     level -= (rows.n_rows + 32) * EPS * (abs(constant) + 4 * abs(factor) * w_mid * w_mid)
-    for uses_walls in range(1 + (rows.n_hard > 0)):
+    for uses_constraints in range(1 + (rows.n_hard > 0)):
         clear(line, rows.n_terms)
         line[0] = -2 * factor * w_mid if w_half else 0.0
-        if uses_walls:
-            level = _subtract_walls(rows, box, level, line)
+        if uses_constraints:
+            level = _subtract_constraints(rows, box, level, line)
         if _is_positive(rows, box, level, line):
             return True
     return False
@@ -112,7 +112,7 @@ def _is_positive(rows: Rows, box: Box, level: float, line: Pointer) -> bool:
 
 
 @inner
-def wall_range(form: Pointer, box: Box, terms: int) -> tuple[float, float, float]:
+def constraint_range(form: Pointer, box: Box, terms: int) -> tuple[float, float, float]:
     """A constraint's value at the centre of the box, how far it moves within it, and its rounding error."""
     value, reach, mass = 0.0, 0.0, 0.0
     for term in range(terms):
@@ -123,44 +123,54 @@ def wall_range(form: Pointer, box: Box, terms: int) -> tuple[float, float, float
 
 
 @inner
-def _subtract_walls(rows: Rows, box: Box, level: float, line: Pointer) -> float:
+def is_infeasible(rows: Rows, box: Box) -> bool:
+    """Whether some constraint is broken throughout the box."""
+    for index in range(rows.n_hard):
+        value, reach, error = constraint_range(at(rows.hard, index * rows.n_terms), box, rows.n_terms)
+        if value + reach + error < 0:
+            return True
+    return False
+
+
+@inner
+def _subtract_constraints(rows: Rows, box: Box, level: float, line: Pointer) -> float:
     """Take multiples of the constraints off `line`, and return the new level; -inf if no constraint helps.
 
     Any multipliers that are not negative keep the bound valid. These come from a model of the quadratic that
     is round in the box's units, and near a constrained optimum they cancel its gradient.
     """
     count, terms = rows.n_rows, rows.n_terms
-    walls = floats((rows.n_hard + 1) * (terms + 3))
-    offsets = at(walls, rows.n_hard * (terms + 1))
+    scaled = floats((rows.n_hard + 1) * (terms + 3))
+    offsets = at(scaled, rows.n_hard * (terms + 1))
     multipliers, aim = at(offsets, rows.n_hard), at(offsets, 2 * rows.n_hard)
     crossing, slope = ints(rows.n_hard), at(box.room, padded(count))
-    n_walls = 0
+    n_crossing = 0
     for index in range(rows.n_hard):
-        value, reach, error = wall_range(at(rows.hard, index * terms), box, terms)
-        crossing[n_walls], offsets[n_walls] = index, value + error
-        n_walls += value < reach
+        value, reach, error = constraint_range(at(rows.hard, index * terms), box, terms)
+        crossing[n_crossing], offsets[n_crossing] = index, value + error
+        n_crossing += value < reach
     bend = spread(0.0)
-    for row in range(0, count if n_walls else 0, WIDTH):
+    for row in range(0, count if n_crossing else 0, WIDTH):
         store(slope, row, load(box.room, row) * load(box.centre, row))
         bend = muladd(load(box.room, row) * load(box.radius, row), load(box.radius, row), bend)
     stiffness = 3 * total(bend) / (terms * terms) + 1e-100
-    for term in range(terms if n_walls else 0):
+    for term in range(terms if n_crossing else 0):
         gradient = line[term] + 2 * inner_product(slope, at(rows.forms, term * rows.stride), count)
         aim[term + 1] = -gradient * box.half[term] / stiffness
-    for index in range(n_walls):
-        wall = at(walls, index * (terms + 1))
+    for index in range(n_crossing):
+        form = at(scaled, index * (terms + 1))
         for term in range(terms):
-            wall[term + 1] = rows.hard[crossing[index] * terms + term] * box.half[term]
-        wall[0] = offsets[index] + dot(at(wall, 1), at(aim, 1), terms)
-    nearest_feasible(walls, n_walls, terms + 1, aim, multipliers)
+            form[term + 1] = rows.hard[crossing[index] * terms + term] * box.half[term]
+        form[0] = offsets[index] + dot(at(form, 1), at(aim, 1), terms)
+    nearest_feasible(scaled, n_crossing, terms + 1, aim, multipliers)
     helps = False
-    for index in range(n_walls):
+    for index in range(n_crossing):
         multiple = stiffness * multipliers[index]
         if multiple > 0:
             helps = True
             level -= multiple * offsets[index]
             for term in range(terms):
                 line[term] -= multiple * rows.hard[crossing[index] * terms + term]
-    release(walls)
+    release(scaled)
     release(crossing)
     return level if helps else -math.inf

@@ -64,28 +64,28 @@ def only_counts(criterion: Quantile) -> bool:
 def refutes(criterion: Quantile, rows: Rows, box: Box, need: float, band: float) -> bool:
     """Whether fewer than `need` rows can be in the band at any one point of the box.
 
-    The plain count lets every row move to its own best corner. Here a row that is `gap` outside the band at
-    the centre counts as a ramp, from 0 at its worst corner to 1 at the band's edge. The ramps lie above the
-    true counts, and their slopes largely cancel in the sum.
+    The plain count lets every row move to its own best corner. Here a row that is `distance` outside the band
+    at the centre counts as a ramp, from 0 at its worst corner to 1 at the band's edge. The ramps lie above
+    the true counts, and their slopes largely cancel in the sum.
     """
     count, weight, slopes = rows.n_rows, extra(rows, WEIGHT), box.room
     reach = band * (box.mid[0] + box.half[0]) * (1 + 4 * EPS)
     counted, errors = spread(0.0), spread(0.0)
     for row in range(0, count, WIDTH):
         centre, radius = load(box.centre, row), load(box.radius, row)
-        gap = size(centre) - reach
-        possible = if_above(gap, radius, 0.0, load(weight, row))
-        slope = if_above(gap, _WORTH_A_RAMP * radius, possible / (radius + gap), 0.0)
-        counted += possible - slope * gap
+        distance = size(centre) - reach
+        possible = if_above(distance, radius, 0.0, load(weight, row))
+        slope = if_above(distance, _WORTH_A_RAMP * radius, possible / (radius + distance), 0.0)
+        counted += possible - slope * distance
         errors = muladd(slope, load(box.slop, row), errors)
         store(slopes, row, signed(slope, centre))
-    room = need * (1 - 1e-9) - total(counted)
-    if not room > 0:
+    slack = need * (1 - 1e-9) - total(counted)
+    if not slack > 0:
         return False
-    room -= total(errors)
+    slack -= total(errors)
     for term in range(rows.n_terms):
-        room -= abs(inner_product(slopes, at(rows.forms, term * rows.stride), count)) * box.half[term]
-        if not room > 0:
+        slack -= abs(inner_product(slopes, at(rows.forms, term * rows.stride), count)) * box.half[term]
+        if not slack > 0:
             return False
     return True
 

@@ -58,18 +58,18 @@ def edge_size(rows: Rows) -> int:
 @inner
 def near_edge(resid: Pointer, count: int, edge: float, wanted: int, chosen: Pointer) -> tuple[int, int]:
     """Put in `chosen` the rows nearest the edge, then those well inside it. Returns where each group ends."""
-    gaps = floats(2 * padded(count))
+    distances = floats(2 * padded(count))
     for row in range(0, count, WIDTH):
-        store(gaps, row, size(load(resid, row)) - edge)
-    margin = cutoff(gaps, count, wanted, at(gaps, padded(count)))
+        store(distances, row, size(load(resid, row)) - edge)
+    margin = cutoff(distances, count, wanted, at(distances, padded(count)))
     n_near = 0
     for row in range(count):
-        if abs(gaps[row]) <= margin and n_near < wanted:
-            chosen[n_near], gaps[row] = row, 1.0
+        if abs(distances[row]) <= margin and n_near < wanted:
+            chosen[n_near], distances[row] = row, 1.0
             n_near += 1
     n_chosen = n_near
     for row in range(count):
         chosen[n_chosen] = row
-        n_chosen += gaps[row] <= 0
-    release(gaps)
+        n_chosen += distances[row] <= 0
+    release(distances)
     return n_near, n_chosen

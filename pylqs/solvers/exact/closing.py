@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from pylqs.criteria.box import Box, wall_range
+from pylqs.criteria.box import Box, constraint_range
 from pylqs.criteria.estimator import Criterion
 from pylqs.criteria.hooks import loose_rows
 from pylqs.criteria.methods import BY_CRITERION
@@ -34,7 +34,7 @@ def is_dominated(rows: Rows, chosen: Pointer, count: int, box: Box) -> bool:
     walls, few = floats(rows.n_hard * terms), ints(3 * terms)
     n_walls, n_few = 0, min(count, 3 * terms)
     for index in range(rows.n_hard):
-        value, reach, error = wall_range(at(rows.hard, index * terms), box, terms)
+        value, reach, error = constraint_range(at(rows.hard, index * terms), box, terms)
         copy(at(rows.hard, index * terms), at(walls, n_walls * terms), terms)
         n_walls += not value > reach + error
     for index in range(n_few):

@@ -5,6 +5,7 @@ The clock decides only when to stop, and how much goes to the ladder of lower bo
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,16 @@ _MOST_ROWS_TO_BRANCH_ON = 2000
 _SEARCH_AGAIN = 80
 # The ladder's share of the time when the full proof is expected to finish, and when it is not.
 _INSURANCE, _FALLBACK = 0.05, 0.85
+
+
+class _Plans(NamedTuple):
+    """What an unfinished proof saves of the driver, in the order of its file."""
+
+    work: float
+    next_review: float
+    work_needed: float
+    owes_search: bool
+    is_on_rows: bool
 
 
 def drive(run: Run, crew: Crew, uses_heuristic: bool, may_split: bool) -> None:
@@ -76,11 +87,10 @@ class _Driver:
             return False
         if run.frontier is not None and self.proof.restore(run.frontier):
             self.ladder.restore(run.frontier)
-            self.work, self.next_review, self.work_needed, owes_search, is_on_rows = run.frontier[
-                "driver"
-            ].tolist()
-            self.owes_search = self.owes_search and bool(owes_search)
-            if is_on_rows and "rows" in self.engines:
+            plans = _Plans(*run.frontier["driver"].tolist())
+            self.work, self.next_review, self.work_needed = plans.work, plans.next_review, plans.work_needed
+            self.owes_search = self.owes_search and bool(plans.owes_search)
+            if plans.is_on_rows and "rows" in self.engines:
                 run.solver = "rows"
             return True
         if not self.uses_heuristic:
@@ -239,5 +249,5 @@ class _Driver:
             run.frontier = None
         elif self.proof.frontiers and not run.is_optimal:
             is_on_rows = run.solver == "rows"
-            plans = np.array([self.work, self.next_review, self.work_needed, self.owes_search, is_on_rows])
-            run.frontier = self.proof.saved() | self.ladder.saved() | {"driver": plans}
+            plans = _Plans(self.work, self.next_review, self.work_needed, self.owes_search, is_on_rows)
+            run.frontier = self.proof.saved() | self.ladder.saved() | {"driver": np.array(plans)}

@@ -10,7 +10,9 @@ import numpy as np
 from pylqs.criteria import band_of
 from pylqs.kernels.table import WEIGHT
 from pylqs.problem import Floats
+from pylqs.solvers.exact.box_tasks import boxes_of
 from pylqs.solvers.exact.proof import Proof
+from pylqs.solvers.exact.tally import DEPTH
 from pylqs.solvers.exact.tasks import Frontier, Job
 
 _SCORED_ROWS = 512
@@ -20,10 +22,10 @@ def forecast(proof: Proof, frontier: Frontier, breadth: int, cap: float, seed: i
     """Estimate the nodes that are left, following `breadth` tasks at a time and stopping past `cap`."""
     job, tasks, has_time = proof.job(frontier.engine, proof.target), frontier.tasks, proof.run.tick
     random = np.random.default_rng(seed)
-    nodes, depth, deepest = 0.0, tasks[:, 0].min(), tasks[:, 0].max()
+    nodes, depth, deepest = 0.0, tasks[:, DEPTH].min(), tasks[:, DEPTH].max()
     members, weights = tasks[:0], np.empty(0)
     while (len(members) or depth <= deepest) and depth < deepest + 1000 and nodes <= cap and has_time():
-        joining = tasks[tasks[:, 0] == depth]
+        joining = tasks[tasks[:, DEPTH] == depth]
         members, weights = np.vstack([members, joining]), np.append(weights, np.ones(len(joining)))
         depth += 1
         nodes += weights.sum()
@@ -35,10 +37,10 @@ def forecast(proof: Proof, frontier: Frontier, breadth: int, cap: float, seed: i
             members, weights = members[is_drawn], (weights / np.minimum(chances, 1.0))[is_drawn]
         if len(members):
             # A child's depth is its parent's plus one, so numbering the parents by twos says whose it is.
-            members[:, 0] = 2 * np.arange(len(members))
+            members[:, DEPTH] = 2 * np.arange(len(members))
             left = proof.crew.branch(job, members)
-            members = left[left[:, 0] % 2 == 1]
-            weights = weights[(members[:, 0] // 2).astype(int)]
+            members = left[left[:, DEPTH] % 2 == 1]
+            weights = weights[(members[:, DEPTH] // 2).astype(int)]
     return nodes
 
 
@@ -48,9 +50,9 @@ def _promise(job: Job, tasks: Floats) -> Floats:
         return np.ones(len(tasks))
     n_terms, n_rows = job.table.hard.shape[1], job.table.n_rows
     forms = job.table.columns[:n_terms, : n_rows : 1 + n_rows // _SCORED_ROWS]
-    mids, halves = tasks[:, 2 : 2 + n_terms], tasks[:, 2 + n_terms :]
-    gaps = np.abs(mids @ forms) - 0.8 * band_of(job.criterion, job.band) * mids[:, :1]
+    mids, halves = boxes_of(tasks)
+    distances = np.abs(mids @ forms) - 0.8 * band_of(job.criterion, job.band) * mids[:, :1]
     rank = int(job.criterion.need / job.table.columns[n_terms + WEIGHT].sum() * (forms.shape[1] - 1))
     with np.errstate(all="ignore"):
-        shrinkage = np.partition(np.nan_to_num(gaps / (halves @ np.abs(forms))), rank, axis=1)[:, rank]
+        shrinkage = np.partition(np.nan_to_num(distances / (halves @ np.abs(forms))), rank, axis=1)[:, rank]
     return (np.clip(shrinkage, 0.0, 1.0) + 0.25) ** -min(n_terms, 20)

@@ -7,6 +7,7 @@ its target, so the last two tell how high the next can be.
 
 import math
 from collections.abc import Mapping
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -19,59 +20,70 @@ _FIRST, _LONGEST, _SHORTEST = 0.3, 0.25, 0.01
 _GROWTH = 4.0
 
 
+@dataclass
+class _State:
+    """The last rung's target and seconds, the rate at which costs grow, and the same for the rung in hand."""
+
+    proved: float = 0.0
+    cost: float = 0.0
+    steepness: float = 0.0
+    target: float = 0.0
+    spent: float = 0.0
+
+
 class Ladder:
     """The rung in hand, what the last one cost, and the time that rungs have taken in this run."""
 
     def __init__(self, proof: Proof) -> None:
         self._proof = proof
         self.seconds = 0.0
-        self._proved, self._cost, self._steepness = 0.0, 0.0, 0.0
-        self._target, self._spent = 0.0, 0.0
+        self._state = _State()
         self._rung: Frontier | None = None
         self._chart: Chart | None = None
 
     def climb(self, source: Frontier, most_seconds: float) -> bool:
         """Work on the rung in hand, or on a new one that should fit in `most_seconds`, if there is one."""
-        proof = self._proof
-        if self._rung is None or self._chart is not proof.chart or self._target >= proof.target:
+        proof, state = self._proof, self._state
+        if self._rung is None or self._chart is not proof.chart or state.target >= proof.target:
             step = self._next_step(most_seconds)
-            self._rung, self._chart, self._spent = None, proof.chart, 0.0
-            self._target = self._proved + step * proof.target
+            self._rung, self._chart, state.spent = None, proof.chart, 0.0
+            state.target = state.proved + step * proof.target
             if step < _SHORTEST:
                 return False
             self._rung = Frontier(source.engine, source.tasks)
         started = proof.run.elapsed()
-        is_proved = proof.advance(self._rung, self._target)
-        self._spent += proof.run.elapsed() - started
+        is_proved = proof.advance(self._rung, state.target)
+        state.spent += proof.run.elapsed() - started
         self.seconds += proof.run.elapsed() - started
         if is_proved:
-            if self._cost:
-                self._steepness = (
-                    math.log(self._spent / self._cost) * proof.target / (self._target - self._proved)
+            if state.cost:
+                state.steepness = (
+                    math.log(state.spent / state.cost) * proof.target / (state.target - state.proved)
                 )
-            self._proved, self._cost, self._rung = self._target, self._spent, None
+            state.proved, state.cost, self._rung = state.target, state.spent, None
         return True
 
     def _next_step(self, most_seconds: float) -> float:
-        if not self._cost:
+        state = self._state
+        if not state.cost:
             return _FIRST
-        if most_seconds <= self._cost:
+        if most_seconds <= state.cost:
             return 0.0
         # Costs climb faster as the target nears the optimum, hence the allowance on the last slope.
-        step = math.log(min(max(_GROWTH, 0.05 / self._cost), most_seconds / self._cost)) / (
-            1.3 * max(self._steepness, 3.0)
+        step = math.log(min(max(_GROWTH, 0.05 / state.cost), most_seconds / state.cost)) / (
+            1.3 * max(state.steepness, 3.0)
         )
-        return min(step, _LONGEST, 0.7 * (1 - self._proved / self._proof.target))
+        return min(step, _LONGEST, 0.7 * (1 - state.proved / self._proof.target))
 
     def saved(self) -> dict[str, np.ndarray]:
-        state = {"ladder": np.array([self._proved, self._cost, self._steepness, self._target, self._spent])}
+        saved = {"ladder": np.array(astuple(self._state))}
         if self._rung is not None and self._chart is self._proof.chart:
-            state |= pack(f"rung_{self._rung.engine}", self._rung)
-        return state
+            saved |= pack(f"rung_{self._rung.engine}", self._rung)
+        return saved
 
-    def restore(self, state: Mapping[str, np.ndarray]) -> None:
-        self._proved, self._cost, self._steepness, self._target, self._spent = state["ladder"].tolist()
+    def restore(self, saved: Mapping[str, np.ndarray]) -> None:
+        self._state = _State(*saved["ladder"].tolist())
         self._chart = self._proof.chart
         for engine in ("region", "rows"):
-            if f"rung_{engine}" in state:
-                self._rung = unpack(f"rung_{engine}", engine, state)
+            if f"rung_{engine}" in saved:
+                self._rung = unpack(f"rung_{engine}", engine, saved)

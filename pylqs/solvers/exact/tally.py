@@ -14,6 +14,9 @@ from pylqs.kernels.simd import WIDTH, if_above, load, muladd, padded, size, spre
 from pylqs.kernels.table import WEIGHT, Rows, extra
 from pylqs.problem import EPS
 
+# The place of a task's depth.
+DEPTH = 0
+
 # The places in a tally. The caller sets HOPE, the width that makes a fit worth reporting. It is a little over
 # the band, because a depth-first search first meets a better region at its very edge.
 # It also sets TURN, which varies the order in which the row search takes up a task's kept rows.

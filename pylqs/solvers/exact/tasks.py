@@ -1,7 +1,6 @@
 """The unfinished part of one search, and the unit of work that threads and Dask workers take from it."""
 
 from dataclasses import dataclass
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,14 +8,22 @@ import numpy as np
 from pylqs.criteria.estimator import Criterion
 from pylqs.kernels.table import WEIGHT, Table
 from pylqs.problem import Floats
+from pylqs.solvers.exact.box_tasks import faces
 from pylqs.solvers.exact.quotas import cases
 from pylqs.solvers.exact.region_search import search_boxes
 from pylqs.solvers.exact.row_search import search_rows
-from pylqs.solvers.exact.tally import FOUND, HOPE, MAX_LEVELS, N_LEFT, NODES, OUTCOME, POINT, TURN, WORK
-
-# The sides of the central box, in band widths. They are uneven so that the incumbent, at 0, is not a corner
-# that the boxes of every level share.
-LOW, HIGH = -5.328125, 10.671875
+from pylqs.solvers.exact.tally import (
+    DEPTH,
+    FOUND,
+    HOPE,
+    MAX_LEVELS,
+    N_LEFT,
+    NODES,
+    OUTCOME,
+    POINT,
+    TURN,
+    WORK,
+)
 
 
 class Job(NamedTuple):
@@ -67,7 +74,7 @@ class Frontier:
     def whole(cls, engine: str, criterion: Criterion, table: Table) -> "Frontier":
         n_terms = table.hard.shape[1]
         if engine == "region":
-            return cls(engine, _faces(n_terms))
+            return cls(engine, faces(n_terms))
         weights = table.columns[n_terms + WEIGHT, : table.n_rows]
         root = np.concatenate([[0.0, criterion.need], np.zeros(table.n_rows), weights])
         quotas = cases(table.columns[0, : table.n_rows], weights, criterion.need)
@@ -81,23 +88,8 @@ class Frontier:
         tasks = reports[0].left
         if len(reports) > 1 or len(tasks) > 1:
             tasks = np.concatenate([report.left for report in reports])
-            tasks = tasks[np.argsort(-tasks[:, 0], kind="stable")]
+            tasks = tasks[np.argsort(-tasks[:, DEPTH], kind="stable")]
         self.tasks = tasks
         for report in reports:
             self.nodes += report.nodes
             self.work += report.work
-
-
-@cache
-def _faces(n_terms: int) -> Floats:
-    """The region search's first tasks: the central box, and then the faces that reach to infinity."""
-    tasks = np.empty((2 * n_terms - 1, 2 + 2 * n_terms))
-    mids, halves = tasks[:, 2 : 2 + n_terms], tasks[:, 2 + n_terms :]
-    tasks[:, :2] = 0.0
-    mids[:], halves[:] = (LOW + HIGH) / 2, (HIGH - LOW) / 2
-    mids[:, 0] = halves[:, 0] = 0.5
-    mids[0, 0], halves[0, 0] = 1.0, 0.0
-    for axis in range(1, n_terms):
-        mids[2 * axis - 1 : 2 * axis + 1, axis] = LOW, HIGH
-        halves[2 * axis - 1 : 2 * axis + 1, axis] = 0.0
-    return tasks

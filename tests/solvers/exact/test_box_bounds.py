@@ -8,6 +8,7 @@ import pytest
 from pylqs.criteria import criterion_of
 from pylqs.problem import Constraints, Problem
 from pylqs.solvers.coordinates import Chart
+from pylqs.solvers.exact.box_tasks import boxes_of, tasks_of
 from pylqs.solvers.exact.tasks import Job, work_on
 from pylqs.solvers.feasible_set import Space
 
@@ -50,11 +51,11 @@ def test_the_bound_never_exceeds_the_criterion_in_the_box(method, is_constrained
         frame = np.vstack([np.zeros(n_coefs), np.eye(n_coefs)])
         table = Chart(problem, Space(problem), frame, 1.0, np.arange(len(y)), lambda: True).table()
         widths = [width(problem, point[1:] / point[0]) for point in points]
-        best, task = points[np.argmin(widths)], np.concatenate([[0, 0], mid, half])[None]
+        best, task = points[np.argmin(widths)], tasks_of(mid[None], half[None])
         job = Job("region", criterion_of(problem), table, min(widths) * (1 + 1e-10) + 1e-13, 0.0, False)
 
         left = work_on(job, task, 0.0).left
-        mids, halves = left[:, 2 : 3 + n_coefs], left[:, 3 + n_coefs :]
+        mids, halves = boxes_of(left)
         assert np.all(np.abs(best - mids) <= halves + 1e-14, axis=1).any(), seed
         n_boxes += 1
         n_tight += not len(work_on(job._replace(band=0.98 * job.band), task, 0.0).left)
