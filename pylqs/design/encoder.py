@@ -56,6 +56,10 @@ class Objects(Mapping[str, Any]):
         return self
 
     def __reduce__(self) -> tuple[Any, ...]:
+        return Objects, ({}, self.packed())
+
+    def packed(self) -> dict[str, bytes]:
+        """Each object that can be pickled, as its own pickle."""
         packed = dict(self._packed)
         for name in self._live.keys() - packed.keys():
             import cloudpickle
@@ -64,7 +68,7 @@ class Objects(Mapping[str, Any]):
                 packed[name] = cloudpickle.dumps(self._live[name])
             except Exception:  # It holds a lock, a connection or the like; `transform` says so.
                 continue
-        return Objects, ({}, packed)
+        return packed
 
 
 @dataclass(frozen=True, eq=False)
