@@ -7,11 +7,13 @@
 """
 
 import importlib as _importlib
+import sys as _sys
 import types as _types
 
 from pylqs import datasets
 from pylqs._version import __version__
 from pylqs.api import lmsreg, lqs, ltsreg
+from pylqs.design import design as _design
 from pylqs.model import LQS
 from pylqs.path import QuantilePath, quantile_path
 from pylqs.results import Certificate, LQSResults, NotCertifiedWarning, load
@@ -30,6 +32,9 @@ __all__ = [
     "ltsreg",
     "quantile_path",
 ]
+
+# Pickles made by 0.1.0 look for `Design` under this name.
+_sys.modules["pylqs.design.record"] = _design
 
 
 def __getattr__(name: str) -> _types.ModuleType:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +13,7 @@ from pylqs.criteria.estimator import Estimator
 from pylqs.problem import Floats, Problem
 from pylqs.settings import InferenceOptions, Settings
 from pylqs.solution import Solution
+from pylqs.solvers.continuation import reassessed
 
 if TYPE_CHECKING:
     from pylqs.design import Design
@@ -45,22 +46,15 @@ class Record:
         solution = self.solution
         return infer(self.problem, self.resid, solution.objective, solution.coef, self.options)
 
-    def __getstate__(self) -> dict[str, Any]:
-        state = {field.name: getattr(self, field.name) for field in fields(self)}
-        # A Dask client is a live connection, and a mapping may be a view that cannot be pickled.
-        options = dict(self.settings.solver_options)
-        return state | {"settings": replace(self.settings, executor=None, solver_options=options)}
-
     def __setstate__(self, state: dict[str, Any]) -> None:
-        # joblib hands large arrays over as read-only memory maps, for which numba would compile again.
-        problem, solution = state["problem"], state["solution"]
-        frontier = solution.frontier and {name: _writeable(part) for name, part in solution.frontier.items()}
-        self.__dict__.update(
-            state,
-            problem=replace(problem, x=_writeable(problem.x), y=_writeable(problem.y)),
-            solution=replace(solution, coef=_writeable(solution.coef), frontier=frontier),
-        )
-
-
-def _writeable(array: np.ndarray) -> np.ndarray:
-    return array if type(array) is np.ndarray and array.flags.writeable else np.array(array)
+        """Open a pickle of 0.1.0, which held the records themselves. Later ones use `pickles`."""
+        if "flagging" in state:
+            # joblib may hand arrays over as read-only memory maps, for which numba would compile again.
+            problem, solution = state["problem"], state["solution"]
+            x, y, coef = (
+                np.require(part, requirements=["W", "E"]) for part in (problem.x, problem.y, solution.coef)
+            )
+            state["problem"] = problem = replace(problem, x=x, y=y)
+            state["solution"] = reassessed(problem, replace(solution, coef=coef, frontier=None))
+            state["options"] = InferenceOptions(state.pop("cutoff"), state.pop("flagging"))
+        self.__dict__.update(state)

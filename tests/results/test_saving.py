@@ -16,7 +16,7 @@ from reference import DATA, load
 from stated import stated
 
 import pylqs
-from pylqs.results import saving
+from pylqs.results import saved_format
 
 FORMULA = "mpg ~ poly(hp, 2) + bs(wt, df=3) + factor(am) + offset(log(disp))"
 
@@ -181,8 +181,8 @@ def test_a_proof_resumes_from_a_saved_frontier(unfinished):
     assert loaded.certificate == unfinished.certificate
 
 
-def test_a_frontier_from_another_release_is_not_trusted(unfinished):
-    loaded = pylqs.load(altered(saved(unfinished), lambda header, members: header.update(written_by="0.0.1")))
+def test_a_frontier_from_other_code_is_not_trusted(unfinished):
+    loaded = pylqs.load(altered(saved(unfinished), lambda header, members: header.update(search_digest="0")))
     assert loaded._record.solution.frontier is None and loaded.certificate == unfinished.certificate
 
 
@@ -190,7 +190,9 @@ STORED = sorted((DATA / "saved").glob("*.lqs"))
 
 
 def test_every_version_of_the_format_has_a_stored_file():
-    assert {path.stem.partition("-")[0] for path in STORED} == {f"v{k + 1}" for k in range(saving.VERSION)}
+    assert {path.stem.partition("-")[0] for path in STORED} == {
+        f"v{k + 1}" for k in range(saved_format.VERSION)
+    }
 
 
 @pytest.mark.parametrize("path", STORED, ids=lambda path: path.stem)
@@ -208,8 +210,7 @@ def test_stored_files_open(path):
     assert next(iter(expected["params"])) in str(fit.summary())
 
 
-def test_a_stored_unfinished_proof_can_be_finished(monkeypatch):
-    monkeypatch.setattr(saving, "__version__", "a later release")
+def test_a_stored_unfinished_proof_can_be_finished():
     proved = pylqs.load(DATA / "saved" / "v1-constrained.lqs").certify(time_limit=math.inf)
     options = {"constraints": "Air.Flow = Water.Temp", "bounds": {"Acid.Conc.": (0.1, None)}, "l1_bound": 3}
     assert proved.certificate.status == "optimal"
@@ -264,7 +265,7 @@ def test_damage_is_refused_or_harmless(small):
 @pytest.mark.parametrize(
     ("change", "phrase"),
     [
-        (lambda header, members: header.update(version=saving.VERSION + 1), "newer pylqs.*upgrade"),
+        (lambda header, members: header.update(version=saved_format.VERSION + 1), "newer pylqs.*upgrade"),
         (lambda header, members: header.update(version="1"), "damaged"),
         (lambda header, members: header.pop("solution"), "damaged.*solution"),
         (lambda header, members: header["problem"].update(quantile=9), "damaged.*quantile"),

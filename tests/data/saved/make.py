@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 import pylqs
-from pylqs.results.saving import VERSION
+from pylqs.results.saved_format import VERSION
 
 HERE = Path(__file__).parent
 cars = pd.read_csv(HERE.parent / "mtcars.csv")
@@ -42,6 +42,12 @@ fits = {
         ),
         stackloss,
     ),
+    "weighted": (
+        pylqs.ltsreg(
+            "mpg ~ wt + size", cars, weights="qsec", cov_type="cluster", cov_kwds={"groups": cars["carb"]}
+        ),
+        cars,
+    ),
     # The time limit must stop this proof partway, so that the file holds a frontier.
     "frontier": (
         pylqs.ltsreg("logSolubility ~ .", alcohol, solver="region", time_limit=0.3, n_jobs=1),
@@ -58,6 +64,7 @@ for name, (fit, data) in fits.items():
         "objective": fit.objective,
         "status": fit.certificate.status,
         "lower_bound": fit.certificate.lower_bound,
+        "refit_errors": fit.reweighted.bse.tolist(),
         "labels": [str(label) for label in fit.resid.index[[0, -1]]],
         "new": data[4:8].to_dict("list"),
         "predictions": fit.predict(data[4:8]).tolist(),
