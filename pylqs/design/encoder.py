@@ -215,6 +215,8 @@ class Encoder:
 
     def with_objects(self, objects: Mapping[str, Any]) -> "Encoder":
         """The encoder holding those of `objects` that its trees name."""
+        if isinstance(objects, Objects):
+            return replace(self, objects=objects)
         used = {
             part.value for variable in self.variables for part in walk(variable.node) if part.kind == "caller"
         }
