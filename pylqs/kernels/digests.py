@@ -107,7 +107,7 @@ def _describe_function(function: Callable[..., Any], seen: dict[int, int]) -> It
     cells = [cell.cell_contents for cell in function.__closure__ or ()]
     yield from _describe((function.__code__, function.__defaults__, cells), seen)
     # The globals of the decorators are the compiler's working state. Their source is in `_EXTENSIONS`.
-    if function.__globals__["__name__"] != "pylqs.kernels.jit":
+    if function.__globals__["__name__"] not in ("pylqs.kernels.jit", "pylqs.kernels.linking"):
         names = sorted(_names_in(function.__code__))
         yield from _describe(list(_look_up(names, function.__globals__, set())), seen)
 

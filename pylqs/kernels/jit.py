@@ -1,4 +1,4 @@
-"""The one place that sets numba's flags."""
+"""The decorators that compile a function, and the one place that sets numba's flags."""
 
 import sys
 import time
@@ -8,9 +8,9 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba import extending
-from numba.core import cgutils, compiler, event, types
-from numba.core.registry import cpu_target
+from numba.core import event
 
+from pylqs.kernels import linking
 from pylqs.kernels.cache import KernelCache
 from pylqs.kernels.digests import source_digest as source_digest
 
@@ -19,27 +19,28 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Untyped, because callers do not pass the first parameter of a function that it decorates.
 intrinsic: Any = extending.intrinsic
 
-_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_PUBLIC_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "boundscheck": linking.IS_CHECKING}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, with strict IEEE arithmetic, a disk cache and the GIL released."""
-    return _cached(function)
+    return _cached(function, no_cfunc_wrapper=True)
 
 
 def entry(function: Function) -> Function:
     """A `kernel` that makes no arrays, and so runs without reference counts."""
-    return _cached(function, _nrt=False, no_rewrites=True)
+    return _cached(function, no_cfunc_wrapper=True, _nrt=False, no_rewrites=True)
 
 
 def inner(function: Function) -> Function:
-    """Compile a function that only kernels call, by position. It must not raise or make arrays."""
-    return _subroutine(function, lambda kinds: _lowered(function, kinds, "optsize"))
+    """Compile a function that only kernels call, by position. It must not make arrays."""
+    # "optsize" stops LLVM from unrolling and vectorising short loops; long ones are vectorised by hand.
+    return _subroutine(function, "optsize")
 
 
 def inline(function: Function) -> Function:
     """An `inner` function that is copied into its callers."""
-    return _subroutine(function, lambda kinds: _lowered(function, kinds, "alwaysinline"))
+    return _subroutine(function, "alwaysinline")
 
 
 def hook(implementations: Mapping[type, Any]) -> Callable[[Function], Function]:
@@ -48,59 +49,46 @@ def hook(implementations: Mapping[type, Any]) -> Callable[[Function], Function]:
     The choice is made at compile time. Passing compiled functions as arguments would defeat the disk cache.
     """
 
-    def lower(kinds: tuple[Any, ...]) -> Any:
-        return implementations[kinds[0].instance_class].lower(kinds)
+    def declare(declaration: Function) -> Function:
+        if linking.IS_AVAILABLE:
+            called = linking.subroutine(lambda kinds: implementations[kinds[0].instance_class].lower(kinds))
+        else:
+            called = _overloaded(implementations)
+        called.__module__, called.__doc__ = declaration.__module__, declaration.__doc__
+        return cast(Function, called)
 
-    return lambda declaration: _subroutine(declaration, lower)
-
-
-def _subroutine(function: Function, lower: Callable[[tuple[Any, ...]], Any]) -> Function:
-    @intrinsic
-    def call(_: Any, *arguments: Any) -> Any:
-        kinds = tuple(map(types.unliteral, arguments))
-        lowered = lower(kinds)
-
-        def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            context.add_linking_libs([lowered.library])
-            passed = cgutils.unpack_tuple(builder, values[0])
-            return context.call_internal_no_propagate(builder, lowered.fndesc, lowered.signature, passed)[1]
-
-        return lowered.signature.return_type(types.StarArgTuple.from_types(kinds)), build
-
-    call.__module__, call.__doc__, call.lower = function.__module__, function.__doc__, lower
-    return cast(Function, call)
+    return declare
 
 
-@cache
-def _lowered(function: Callable[..., Any], kinds: tuple[Any, ...], attribute: str) -> Any:
-    """`function` as LLVM code, to be optimised and turned into machine code only as part of a kernel.
+def _overloaded(implementations: Mapping[type, Any]) -> Any:
+    def called(*arguments: Any) -> Any:
+        return implementations[type(arguments[0])](*arguments)
 
-    A plain `njit` function is optimised and assembled together with everything it calls, and again inside
-    each caller, which for these kernels takes more than twice as long.
-    """
-    flags: Any = compiler.Flags()
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
-    flags.nrt, flags.error_model = False, "numpy"
-    library = cpu_target.target_context.codegen().create_library(function.__qualname__)
-    library._optimize_final_module = lambda: None
-    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-    add_module = library.add_ir_module
+    @extending.overload(called)
+    def choose(*arguments: Any) -> Any:
+        body = implementations[arguments[0].instance_class]
 
-    def add_marked(module: Any) -> None:
-        # "optsize" stops LLVM from unrolling and vectorising short loops; long ones are vectorised by hand.
-        for defined in module.functions:
-            if not defined.is_declaration and "pylqs" in defined.name:
-                defined.attributes.add(attribute)
-        add_module(module)
+        def forward(*arguments: Any) -> Any:
+            return body(*arguments)
 
-    library.add_ir_module = add_marked
-    contexts = cpu_target.typing_context, cpu_target.target_context
-    return compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library=library)
+        forward.__annotations__ = choose.__annotations__  # numba wants the two signatures to be equal.
+        return forward
+
+    return called
 
 
-def _cached(function: Function, **flags: Any) -> Function:
-    compiled: Any = numba.njit(**_FLAGS, **flags)(function)
-    compiled._cache = KernelCache(function, flags)
+def _subroutine(function: Function, attribute: str) -> Function:
+    if not linking.IS_AVAILABLE:
+        return cast(Function, numba.njit(**_PUBLIC_FLAGS, forceinline=attribute == "alwaysinline")(function))
+    called = linking.subroutine(lambda kinds: linking.lowered(function, kinds, attribute))
+    called.__module__, called.__doc__ = function.__module__, function.__doc__
+    return cast(Function, called)
+
+
+def _cached(function: Function, **private_flags: Any) -> Function:
+    flags = _PUBLIC_FLAGS | (private_flags if linking.IS_AVAILABLE else {})
+    compiled: Any = numba.njit(**flags)(function)
+    compiled._cache = KernelCache(function, flags)  # A numba that keeps its cache elsewhere caches nothing.
     return cast(Function, compiled)
 
 

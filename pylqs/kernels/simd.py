@@ -16,6 +16,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from pylqs.kernels.jit import inline, intrinsic
 from pylqs.kernels.memory import Pointer
+from pylqs.kernels.pointers import address, pointer_to
 
 WIDTH = 8
 
@@ -177,18 +178,20 @@ def positions(_: Any) -> Any:
     return _LANES(), lambda *_: ir.Constant(_VECTOR, [float(lane) for lane in range(WIDTH)])
 
 
-def _address(builder: Any, pointer: Any, offset: Any) -> Any:
-    return builder.bitcast(builder.gep(pointer, [offset]), _VECTOR.as_pointer())
+def _address(context: Any, builder: Any, pointer: Any, offset: Any) -> Any:
+    return builder.bitcast(
+        address(context, builder, pointer, offset, offset.type(WIDTH)), _VECTOR.as_pointer()
+    )
 
 
 @intrinsic
 def load(_: Any, pointer: Any, offset: Any) -> Any:
     """The eight values from `pointer[offset]` on."""
 
-    def build(_: Any, builder: Any, __: Any, values: Any) -> Any:
-        return builder.load(_address(builder, *values), align=8)
+    def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.load(_address(context, builder, *values), align=8)
 
-    return _LANES(types.CPointer(types.float64), types.int64), build
+    return _LANES(pointer_to(types.float64), types.int64), build
 
 
 @intrinsic
@@ -196,10 +199,10 @@ def store(_: Any, pointer: Any, offset: Any, value: Any) -> Any:
     """Write eight values from `pointer[offset]` on."""
 
     def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        builder.store(values[2], _address(builder, *values[:2]), align=8)
+        builder.store(values[2], _address(context, builder, *values[:2]), align=8)
         return context.get_dummy_value()
 
-    return types.none(types.CPointer(types.float64), types.int64, _LANES), build
+    return types.none(pointer_to(types.float64), types.int64, _LANES), build
 
 
 @intrinsic
