@@ -58,12 +58,12 @@ class Goal(NamedTuple):
 
 
 class _Undecided(NamedTuple):
-    """The `count` rows listed in the stack's `chosen`, of which `need` in `weight` must be in the band.
+    """The rows listed in the stack's `chosen`, of which `need` in `weight` must be in the band.
 
     A row is decided if its form stays above `outer` in size, or at most `inner`.
     """
 
-    count: int
+    n_rows: int
     weight: float
     need: float
     inner: float
@@ -84,7 +84,7 @@ def renew(criterion: Criterion, stack: Stack, level: Level, goal: Goal) -> int:
     if undecided.weight < undecided.need or (rows.n_hard and is_infeasible(rows, box)):
         return REFUTED
     may_slide = goal.may_slide and box.half[0] > 0 and undecided.need == criterion.need
-    if may_slide and _slides(rows, stack.chosen, undecided.count, box, is_old, goal.tally):
+    if may_slide and _slides(rows, stack.chosen, undecided.n_rows, box, is_old, goal.tally):
         return REFUTED
     if _centre_is_better(criterion, stack.rows, rows, level, goal.tally):
         return FOUND
@@ -149,12 +149,12 @@ def _project(rows: Rows, point: Pointer) -> None:
 def _pass_down(stack: Stack, level: Level, undecided: _Undecided) -> None:
     """Keep only the undecided rows if that saves enough, and compute the centres and radii afresh."""
     rows, marks = rows_of(stack, level), level.marks
-    if undecided.count < 0.85 * rows.n_rows:
-        marks[FORMS], marks[COUNT], level.state[NEED] = marks[TOP], undecided.count, undecided.need
-        rows = gather(rows, stack.chosen, undecided.count, at(stack.arena, marks[TOP]))
+    if undecided.n_rows < 0.85 * rows.n_rows:
+        marks[FORMS], marks[COUNT], level.state[NEED] = marks[TOP], undecided.n_rows, undecided.need
+        rows = gather(rows, stack.chosen, undecided.n_rows, at(stack.arena, marks[TOP]))
         marks[CENTRE] = marks[TOP] + (rows.n_terms + EXTRAS) * rows.stride
         marks[TOP] = marks[CENTRE] + 2 * rows.stride
-        for row in range(undecided.count):
+        for row in range(undecided.n_rows):
             stack.chosen[row] = row
     marks[SLOP], marks[AGE] = marks[TOP], 0
     marks[TOP] += padded(rows.n_rows)
@@ -196,7 +196,7 @@ def _try_rows(
     is_old: bool,
 ) -> int:
     """Try the row search where its tree looks small, and on any box so fine that its rows must be tied."""
-    tally, count, need = goal.tally, undecided.count, undecided.need
+    tally, count, need = goal.tally, undecided.n_rows, undecided.need
     spare = 1e9 * coarseness
     if only_counts(criterion):
         spare = (undecided.weight - need) * count / max(undecided.weight, 1.0)
