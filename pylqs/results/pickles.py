@@ -37,7 +37,7 @@ def record_from(state: dict[str, Any]) -> Record:
     record = rebuild(state["header"], arrays, None, is_trusted=True)
     design = record.design
     if state["functions"] is not None:
-        design = replace(design, encoder=replace(design.encoder, objects=Objects({}, state["functions"])))
+        design = replace(design, encoder=design.encoder.with_objects(Objects({}, state["functions"])))
     if state["labels"] is not None:
         design = replace(design, labels=state["labels"])
     settings = replace(record.settings, n_jobs=state["n_jobs"], progress=state["progress"])
