@@ -18,8 +18,7 @@ from pylqs.problem import Floats, Method
 from pylqs.results.certificate import Certificate, certificate_of, percent
 from pylqs.results.notices import announce
 from pylqs.results.record import Record
-from pylqs.solvers.continuation import continuation
-from pylqs.solvers.registry import solve
+from pylqs.solvers.continuation import continuation, resume
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -228,7 +227,7 @@ class LQSResults:
         record = self._record
         changes = read_settings({"time_limit": time_limit, **options})
         if settings := continuation(record.settings, record.solution, changes):
-            solution = solve(record.problem, settings, earlier=record.solution)
+            solution = resume(record.problem, settings, record.solution)
             record = replace(record, settings=settings, solution=solution)
         return conclude(record)
 
@@ -253,7 +252,15 @@ class LQSResults:
             warn(f"The rows that are not flagged do not determine the refit's coefficients of {names}.")
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return LQSResults, (self._record,)
+        from pylqs.results.pickles import state_of
+
+        return unpickle, (state_of(self._record),)
+
+    def __deepcopy__(self, memo: Any) -> LQSResults:
+        return LQSResults(self._record)  # A record never changes.
+
+    def __copy__(self) -> LQSResults:
+        return LQSResults(self._record)
 
     def __repr__(self) -> str:
         certificate = self.certificate
@@ -278,6 +285,13 @@ def conclude(record: Record) -> LQSResults:
     results = LQSResults(record)
     announce(record, results)
     return results
+
+
+def unpickle(state: dict[str, Any]) -> LQSResults:
+    """The one function that the pickle of a fit names. Its name and place must never change."""
+    from pylqs.results.pickles import record_from
+
+    return LQSResults(record_from(state))
 
 
 def load(path: str | os.PathLike[str] | IO[bytes], namespace: Mapping[str, Any] | None = None) -> LQSResults:
