@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
+from patsy import ModelDesc
+
 from pylqs.design import Design, from_formula, from_matrix
 from pylqs.messages import shown
 from pylqs.options.reading import DESIGN_OPTIONS, read_flag, read_missing, read_options
@@ -17,7 +19,7 @@ def lqs(
     x: Any = None,
     y: Any = None,
     *,
-    formula: str | None = None,
+    formula: str | ModelDesc | None = None,
     data: Any = None,
     intercept: bool | None = None,
     subset: Any = None,
@@ -55,11 +57,11 @@ def lqs(
 
     Parameters
     ----------
-    x : str, or (n, k) or (n,) array_like or frame
+    x : str or patsy.ModelDesc, or (n, k) or (n,) array_like or frame
         A formula with R's meaning, or the regressors. A formula is code: do not take one from a stranger.
     y : (n,) array_like
         The response. After a formula, this place holds the data.
-    formula : str
+    formula : str or patsy.ModelDesc
         The formula, by keyword.
     data : DataFrame, mapping, or a polars or Arrow table
         The formula's columns. Other names are looked up where `lqs` is called.
@@ -204,7 +206,7 @@ def make_design(
     x: Any = None,
     y: Any = None,
     *,
-    formula: str | None = None,
+    formula: str | ModelDesc | None = None,
     data: Any = None,
     intercept: bool | None = None,
     subset: Any = None,
@@ -216,7 +218,7 @@ def make_design(
     missing = read_missing(missing)
     if intercept is not None:
         intercept = read_flag("intercept", intercept)
-    if formula is None and isinstance(x, str):
+    if formula is None and isinstance(x, str | ModelDesc):
         formula, x = x, None
     if formula is None:
         if data is not None:
@@ -228,8 +230,10 @@ def make_design(
         if x is None or y is None:
             raise TypeError("Give a formula and its data, lqs('y ~ x', data), or both x and y, lqs(x, y).")
         return from_matrix(x, y, intercept is not False, subset, missing, contrasts, weights)
-    if not isinstance(formula, str):
-        raise TypeError(f"formula must be a string such as 'y ~ x', not {shown(formula)}.")
+    if not isinstance(formula, str | ModelDesc):
+        raise TypeError(
+            f"formula must be a string such as 'y ~ x', or a patsy.ModelDesc, not {shown(formula)}."
+        )
     # frame.pipe(lqs, formula=...) puts the data first.
     tables = [table for table in (x, y, data) if table is not None]
     if len(tables) > 1:

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from typing import Any, Self
 
+from patsy import ModelDesc
+
 from pylqs.api import fit_design, make_design
 from pylqs.design import Design
 from pylqs.options.reading import read_options
@@ -36,7 +38,7 @@ class LQS:
         contrasts: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
-        if isinstance(endog, str) or isinstance(exog, str):
+        if isinstance(endog, str | ModelDesc) or isinstance(exog, str):
             raise TypeError("LQS takes the arrays endog and exog. For a formula, use LQS.from_formula.")
         design = make_design(
             exog, endog, intercept=False, subset=subset, weights=weights, missing=missing, contrasts=contrasts
@@ -46,7 +48,7 @@ class LQS:
     @classmethod
     def from_formula(
         cls,
-        formula: str,
+        formula: str | ModelDesc,
         data: Any = None,
         subset: Any = None,
         *,

@@ -1,8 +1,10 @@
 """Formulas, frames and arrays, turned into checked arrays.
 
-A formula goes through `tokens` and `syntax` (text to tree), `terms` (R's algebra of terms), `binding` and
-`evaluation` (trees to values), `coding` (factors to columns) and `formula` (the whole). The matrix interface
-is `matrix`. Both end in a `Design`, whose `encoder` repeats the work on new data.
+A formula goes through `tokens` and `syntax` (text to trees), `terms` (R's algebra, to a `patsy.ModelDesc` of
+`expressions`), `binding` and `evaluation` (trees to values), and `coding` (to a `patsy.DesignInfo` of
+`variables`), from which patsy builds the matrix. `formula` runs these steps, and `matrix` the last of them
+for the matrix interface. Both end in a `Design`, whose `encoder` repeats the work on new data and whose
+`recipe` is saved.
 """
 
 from pylqs.design.design import Design

@@ -1,43 +1,58 @@
 """From evaluated variables to a design: the steps that formulas and frames share."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from patsy import Term
 
 from pylqs.design.binding import Binder
-from pylqs.design.coding import Term, code_terms
+from pylqs.design.coding import code_terms
 from pylqs.design.columns import NamedColumns
+from pylqs.design.contrasts import for_patsy
+from pylqs.design.description import distinct, variables_of
 from pylqs.design.design import Design, checked, find_ones
-from pylqs.design.encoder import Encoder, Variable
-from pylqs.design.evaluation import walk
+from pylqs.design.encoder import Encoder
+from pylqs.design.evaluation import named_in, walk
 from pylqs.design.labels import row_label
 from pylqs.design.selection import complete_rows, subset_rows
 from pylqs.design.syntax import Node, Source
 from pylqs.design.text import interpreted
 from pylqs.design.values import Factor, Value, as_numbers, missing_rows
+from pylqs.design.variables import Objects, Variable
 from pylqs.design.weights import read_weights, weighted_rows, weights_in
 from pylqs.messages import shown, suggestion, user_frame, warn
 from pylqs.problem import Bools, Ints
 
 
-class Evaluated(NamedTuple):
-    """A variable, with its values in every row of the table."""
+@dataclass(frozen=True, eq=False)
+class Evaluated:
+    """A variable, with its values in every row of the table.
+
+    `typed` is its spelling in a formula, and `contrast` a coding that it brings from an earlier fit.
+    """
 
     label: str
     node: Node
     value: Value
+    typed: str = ""
+    contrast: Any = None
 
 
 class Layout(NamedTuple):
-    """A model. Its terms hold positions in `variables`."""
+    """A model. Its `terms` are in order of degree, and each of their factors is an `Evaluated`.
+
+    `objects` has the caller's objects that the trees name. `inputs` and `by_position` are the encoder's.
+    """
 
     response: Evaluated
-    variables: Sequence[Evaluated]
     terms: Sequence[Term]
-    intercept: bool
     offsets: Sequence[Evaluated] = ()
     formula: str | None = None
+    objects: Mapping[str, Any] = {}
+    inputs: tuple[str, ...] | None = None
+    by_position: bool = False
 
 
 def caller_scope() -> Mapping[str, Any]:
@@ -54,7 +69,8 @@ def assemble(
     chosen = _chosen_rows(subset, table)
     if weights is not None:
         chosen = weighted_rows(weights, chosen)
-    everything = [layout.response, *layout.variables, *layout.offsets]
+    regressors = variables_of(layout.terms)
+    everything = [layout.response, *regressors, *layout.offsets]
     gaps = [missing_rows(one.value) for one in everything]
     for one, gap in zip(everything, gaps, strict=True):
         _report_undefined(one, gap, table, chosen)
@@ -65,17 +81,13 @@ def assemble(
     n_rows = n_source if rows is None else len(rows)
 
     response, *offsets = (_one_number_per_row(one, rows) for one in (layout.response, *layout.offsets))
-    values = [*(_regressor(one, rows, n_rows) for one in layout.variables), *offsets]
-    variables = tuple(map(_variable, everything[1:], values))
-    blocks, names = code_terms(
-        layout.terms,
-        variables,
-        values,
-        _read_contrasts(contrasts, variables),
-        layout.intercept,
-        (n_rows, 0 if dropped is None else len(dropped)),
-    )
-    encoder = Encoder(variables, tuple(blocks), tuple(range(len(layout.variables), len(variables))))
+    used = [*(_regressor(one, rows, n_rows) for one in regressors), *offsets]
+    variables = _variables(everything[1:], used, contrasts, layout.objects)
+    values = dict(zip(variables, used, strict=True))
+    variable_of = dict(zip(regressors, variables, strict=False))
+    terms = [Term([variable_of[one] for one in term.factors]) for term in layout.terms]
+    info = code_terms(terms, values, n_rows, 0 if dropped is None else len(dropped))
+    encoder = Encoder(info, tuple(variables[len(regressors) :]), layout.inputs, layout.by_position)
     x, offset = encoder.build(values, rows, n_source)
     y = response.copy() if rows is None else response[rows]
     labels = None if table.labels is None else table.labels.copy()
@@ -84,7 +96,7 @@ def assemble(
             x,
             y,
             offset,
-            tuple(names),
+            tuple(info.column_names),
             layout.response.label,
             layout.formula,
             find_ones(x),
@@ -102,7 +114,8 @@ def _chosen_rows(subset: Any, table: NamedColumns) -> Ints | None:
         return None
     if isinstance(subset, str):
         source = Source(subset)
-        subset = Binder(source, table, caller_scope()).variable(source.expression())[1]
+        node = source.expression()
+        subset = Binder(source, table, caller_scope(), {}).variable(node, source.label(node))[1]
         if not (isinstance(subset, Factor) and subset.origin == "logical"):
             raise ValueError(f"subset={shown(source.text)} must be a condition, such as 'x > 0'.")
     return subset_rows(subset, table.count_rows(), table.labels)
@@ -155,31 +168,38 @@ def _regressor(variable: Evaluated, rows: Ints | None, n_rows: int) -> Value:
     return value
 
 
-def _variable(evaluated: Evaluated, value: Value) -> Variable:
-    if isinstance(value, Factor):
-        return Variable(evaluated.label, evaluated.node, value.levels)
-    return Variable(evaluated.label, evaluated.node, None, 1 if value.ndim == 1 else value.shape[1])
+def _variables(
+    evaluated: Sequence[Evaluated], values: Sequence[Value], contrasts: Any, scope: Mapping[str, Any]
+) -> list[Variable]:
+    objects = Objects.named_by(evaluated, scope)
+    factors = [one for one, value in zip(evaluated, values, strict=True) if isinstance(value, Factor)]
+    chosen = _read_contrasts(contrasts, factors)
+    variables = []
+    for one, value, alias in zip(evaluated, values, distinct([one.label for one in evaluated]), strict=True):
+        if isinstance(value, Factor):
+            own = value.contrast if one.contrast is None else one.contrast
+            contrast = for_patsy(chosen.get(one, own), value.ordered)
+            variables.append(Variable(one.label, one.node, value.levels, 1, alias, contrast, objects))
+        else:
+            width = 1 if value.ndim == 1 else value.shape[1]
+            variables.append(Variable(one.label, one.node, None, width, alias, None, objects))
+    return variables
 
 
-def _read_contrasts(contrasts: Any, variables: Sequence[Variable]) -> dict[int, Any]:
-    """The option `contrasts`, by position. A key is a factor as the formula spells it, or its column."""
+def _read_contrasts(contrasts: Any, factors: Sequence[Evaluated]) -> dict[Evaluated, Any]:
+    """The option `contrasts`, by factor. A key is a factor as the formula spells it, or its column."""
     if contrasts is None:
         return {}
     if not isinstance(contrasts, Mapping):
         raise TypeError(f"contrasts must be a dict such as {{'g': 'contr.sum'}}, not {shown(contrasts)}.")
-    factors = {position: one for position, one in enumerate(variables) if one.levels is not None}
     found = {}
     for key, contrast in contrasts.items():
         name = str(key)
-        positions = [position for position, one in factors.items() if one.label == name] or [
-            position for position, one in factors.items() if Node("column", name) in _columns_of(one.node)
+        named = [one for one in factors if one.label == name] or [
+            one for one in factors if name in named_in(one.node, "column")
         ]
-        if not positions:
-            advice = suggestion(name, (one.label for one in factors.values()), "factors")
+        if not named:
+            advice = suggestion(name, (one.label for one in factors), "factors")
             raise ValueError(f"contrasts names {shown(key)}, which is not a factor in the model. {advice}")
-        found.update(dict.fromkeys(positions, contrast))
+        found.update(dict.fromkeys(named, contrast))
     return found
-
-
-def _columns_of(node: Node) -> list[Node]:
-    return [part for part in walk(node) if part.kind == "column"]

@@ -13,6 +13,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import patsy
 
 from pylqs.design.bases import BASES
 from pylqs.design.columns import NamedColumns, is_table, is_vector
@@ -33,16 +34,17 @@ _R_CONTRAST_WORDS = ("treatment", "sum", "helmert", "poly", "SAS")
 class Binder:
     """`scope` is the caller's variables. `objects` gathers those that bound trees refer to."""
 
-    def __init__(self, source: Source, table: NamedColumns, scope: Mapping[str, Any]) -> None:
+    def __init__(
+        self, source: Source, table: NamedColumns, scope: Mapping[str, Any], objects: dict[str, Any]
+    ) -> None:
         self.source = source
         self.table = table
         self.scope = scope
-        self.objects: dict[str, Any] = {}
+        self.objects = objects
         self.evaluator = Evaluator(table, self.objects)
 
-    def variable(self, node: Node) -> tuple[Node, Value]:
+    def variable(self, node: Node, label: str) -> tuple[Node, Value]:
         """The bound tree of a whole variable, and its values in every row."""
-        label = self.source.label(node)
         with evaluating(label, node):
             bound, value = self._bind(node)
             if not _reads_columns(bound):
@@ -116,8 +118,6 @@ class Binder:
         if name in _TYPES:
             yield self._object(name, ALWAYS_THERE[name])
         if name in PATSY_NAMES:
-            import patsy
-
             yield self._object(name, getattr(patsy, name))
 
     def _attributes(self, name: str) -> Bound | None:

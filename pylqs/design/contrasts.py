@@ -1,53 +1,76 @@
-"""The columns that stand for a factor's levels. The names of the columns are patsy's."""
+"""The columns that stand for a factor's levels. patsy computes and names them; here they get R's names."""
 
-from typing import Any, NamedTuple
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import patsy
+from patsy import ContrastMatrix, Treatment
+from patsy.contrasts import code_contrast_matrix
 
 from pylqs.design.limits import whole_argument
-from pylqs.design.values import Factor
 from pylqs.messages import listed, shown
 from pylqs.problem import Floats
 
-# R's codings, and the classes of patsy that compute them.
+# R's codings, and patsy's contrast for each, given the levels.
 R_CODINGS = {
-    "contr.treatment": "Treatment",
-    "contr.sum": "Sum",
-    "contr.helmert": "Helmert",
-    "contr.poly": "Poly",
-    "contr.SAS": "Treatment",
-    "contr.sdif": "Diff",
+    "contr.treatment": lambda levels: Treatment(),
+    "contr.sum": lambda levels: patsy.Sum(),
+    "contr.helmert": lambda levels: patsy.Helmert(),
+    "contr.poly": lambda levels: patsy.Poly(),
+    "contr.SAS": lambda levels: Treatment(levels[-1]),
+    "contr.sdif": lambda levels: patsy.Diff(),
 }
 PATSY_NAMES = ("Treatment", "Sum", "Helmert", "Poly", "Diff", "ContrastMatrix")
 _MAX_POLY_LEVELS = 95
 
 
-class Coding(NamedTuple):
-    """`weights` has a row for each level. An integer stands for dummies, less that many leading ones."""
+class AsInR:
+    """A patsy contrast from one of R's: a name, a matrix, or a function of the number of levels.
 
-    weights: Floats | int
-    suffixes: list[str]
+    Unlike patsy's own, each of these gives way to dummies where the factor must span the intercept.
+    """
+
+    def __init__(self, contrast: Any) -> None:
+        self.contrast = contrast
+
+    def code_with_intercept(self, levels: list[Any]) -> ContrastMatrix:
+        if isinstance(self.contrast, str):
+            _r_name(self.contrast)
+        return Treatment().code_with_intercept(levels)
+
+    def code_without_intercept(self, levels: list[Any]) -> ContrastMatrix:
+        given = self.contrast(len(levels)) if callable(self.contrast) else self.contrast
+        if isinstance(given, str):
+            name = _r_name(given)
+            if name == "contr.poly" and len(levels) > _MAX_POLY_LEVELS:
+                raise ValueError(
+                    f"polynomial contrasts are limited to {_MAX_POLY_LEVELS} levels. Use 'contr.treatment'."
+                )
+            given = R_CODINGS[name](levels)
+        elif isinstance(given, pd.DataFrame):
+            by_level = given.loc[list(levels)] if all(level in given.index for level in levels) else given
+            given = ContrastMatrix(by_level, [f"[{name}]" for name in given.columns])
+        elif not isinstance(given, ContrastMatrix):
+            given = np.asarray(given, dtype=np.float64)
+            given = given.reshape(len(given), -1)
+        return code_contrast_matrix(False, list(levels), given)
 
 
-def coding(factor: Factor, contrast: Any, full: bool, label: str) -> Coding:
-    """The coding of `factor`. With `full` it must span the intercept too."""
-    levels = list(factor.levels)
+def for_patsy(contrast: Any, ordered: bool) -> Any:
+    """The user's `contrast` as one of patsy's. None stands for treatment coding."""
     if contrast is None:
-        contrast = "contr.poly" if factor.ordered else "contr.treatment"
+        return AsInR("contr.poly") if ordered else None
+    is_patsys = isinstance(contrast, type | ContrastMatrix) or hasattr(contrast, "code_without_intercept")
+    return contrast if is_patsys else AsInR(contrast)
+
+
+def coding(levels: Sequence[Any], contrast: Any, full: bool, label: str) -> ContrastMatrix:
+    """The coding of `levels` by a patsy contrast. With `full` it must span the intercept too."""
     try:
-        if isinstance(contrast, str):
-            name = _r_name(contrast)
-            if full or name == "contr.treatment":
-                return _dummies(levels, full)
-            return _from_patsy(_r_contrast(name, len(levels)), levels, full)
-        if isinstance(contrast, type):
-            contrast = contrast()
-        if hasattr(contrast, "code_without_intercept") or hasattr(contrast, "column_suffixes"):
-            return _from_patsy(contrast, levels, full)
-        if full:
-            return _dummies(levels, full)
-        return _from_matrix(contrast(len(levels)) if callable(contrast) else contrast, factor)
+        coded = code_contrast_matrix(full, list(levels), contrast, default=Treatment)
+        return coded if contrast is None else _checked(coded, len(levels))
     except Exception as error:
         raise ValueError(
             f"Cannot apply the contrasts for {label!r}, whose levels are {listed(levels)}: {error}"
@@ -59,7 +82,8 @@ def r_matrix(name: str, n_levels: int, base: float | None) -> Floats:
     levels = list(range(1, whole_argument("The number of levels", n_levels, 2) + 1))
     if base is not None and (name != "contr.treatment" or base not in levels):
         raise ValueError(f"base must be from 1 to {n_levels}, and goes with contr.treatment.")
-    return np.asarray(_from_patsy(_r_contrast(name, n_levels, base), levels, False).weights)
+    contrast = AsInR(name) if base is None else Treatment(int(base))
+    return np.asarray(contrast.code_without_intercept(levels).matrix)
 
 
 def _r_name(text: str) -> str:
@@ -69,54 +93,14 @@ def _r_name(text: str) -> str:
     raise ValueError(f"{shown(text)} is not one of {listed(R_CODINGS)}.")
 
 
-def _r_contrast(name: str, n_levels: int, base: float | None = None) -> Any:
-    from patsy import contrasts
-
-    if name == "contr.poly" and n_levels > _MAX_POLY_LEVELS:
+def _checked(coded: ContrastMatrix, n_levels: int) -> ContrastMatrix:
+    """A copy of `coded`, which the caller's later changes do not reach."""
+    matrix = np.array(coded.matrix, dtype=np.float64)
+    if matrix.ndim != 2 or len(matrix) != n_levels or not 0 < matrix.shape[1] <= n_levels:
         raise ValueError(
-            f"polynomial contrasts are limited to {_MAX_POLY_LEVELS} levels. Use 'contr.treatment'."
-        )
-    if name == "contr.SAS":
-        return _LastAsReference()
-    return contrasts.Treatment(int(base)) if base else getattr(contrasts, R_CODINGS[name])()
-
-
-class _LastAsReference:
-    def code_without_intercept(self, levels: list[Any]) -> Any:
-        from patsy import Treatment
-
-        return Treatment(levels[-1]).code_without_intercept(levels)
-
-
-def _dummies(levels: list[Any], full: bool) -> Coding:
-    if full:
-        return Coding(0, [f"[{level}]" for level in levels])
-    return Coding(1, [f"[T.{level}]" for level in levels[1:]])
-
-
-def _from_patsy(contrast: Any, levels: list[Any], full: bool) -> Coding:
-    if not hasattr(contrast, "column_suffixes"):
-        contrast = contrast.code_with_intercept(levels) if full else contrast.code_without_intercept(levels)
-    return _checked(contrast.matrix, list(map(str, contrast.column_suffixes)), len(levels))
-
-
-def _from_matrix(matrix: Any, factor: Factor) -> Coding:
-    if isinstance(matrix, pd.DataFrame):
-        if all(level in matrix.index for level in factor.levels):
-            matrix = matrix.loc[list(factor.levels)]
-        return _checked(matrix, [f"[{name}]" for name in matrix.columns], len(factor.levels))
-    weights = np.asarray(matrix, dtype=np.float64)
-    weights = weights.reshape(len(weights), -1)
-    return _checked(weights, [f"[custom{j}]" for j in range(weights.shape[1])], len(factor.levels))
-
-
-def _checked(matrix: Any, suffixes: list[str], n_levels: int) -> Coding:
-    weights = np.array(matrix, dtype=np.float64)
-    if weights.shape != (n_levels, len(suffixes)) or not 0 < len(suffixes) <= n_levels:
-        raise ValueError(
-            f"the matrix has the shape {weights.shape}, but needs a row for each of the {n_levels} levels in "
+            f"the matrix has the shape {matrix.shape}, but needs a row for each of the {n_levels} levels in "
             "use, and no more columns than that."
         )
-    if not np.isfinite(weights).all():
+    if not np.isfinite(matrix).all():
         raise ValueError("the matrix must be finite.")
-    return Coding(weights, suffixes)
+    return ContrastMatrix(matrix, list(map(str, coded.column_suffixes)))

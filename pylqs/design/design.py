@@ -7,9 +7,10 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from patsy import DesignInfo
 
 from pylqs.design.collinearity import check_rank
-from pylqs.design.encoder import Encoder, encoder_from_plain
+from pylqs.design.encoder import Encoder
 from pylqs.design.labels import index_from_plain, index_to_plain, row_label
 from pylqs.design.plain import Arrays
 from pylqs.problem import Floats, Ints
@@ -70,11 +71,22 @@ class Design:
         return self._labels_at(np.empty(0, np.int64) if self.dropped_rows is None else self.dropped_rows)
 
     @property
+    def design_info(self) -> DesignInfo:
+        """patsy's description of `x`. It leaves out the offset."""
+        return self.encoder.design_info
+
+    @property
     def root_weights(self) -> Floats | None:
         return None if self.weights is None else np.sqrt(self.weights)
 
     def _labels_at(self, rows: Ints) -> pd.Index:
         return pd.Index(rows) if self.labels is None else self.labels.take(rows)
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        """An encoder that release 0.1.0 pickled does not know the names of its columns."""
+        vars(self).update(state)
+        if self.design_info.column_names != list(self.names):
+            vars(self)["encoder"] = self.encoder.with_names(self.names)
 
     def to_plain(self) -> tuple[dict[str, Any], Arrays]:
         """All of the design as strict JSON and arrays of numbers. The keys are part of the file format."""
@@ -120,7 +132,7 @@ class Design:
             meta["response_name"],
             meta["formula"],
             meta["intercept"],
-            encoder_from_plain(meta["encoder"], arrays, namespace),
+            Encoder.from_plain(meta["encoder"], arrays, meta["names"], namespace),
             None if meta["labels"] is None else index_from_plain(meta["labels"], arrays),
             rows,
             arrays.get("dropped"),

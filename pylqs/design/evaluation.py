@@ -45,6 +45,11 @@ def walk(node: Node) -> Iterator[Node]:
         yield from walk(part)
 
 
+def named_in(node: Node, kind: str) -> set[str]:
+    """The names of the nodes of `kind`, "column" or "caller", within `node`."""
+    return {part.value for part in walk(node) if part.kind == kind}
+
+
 def runs_anything(node: Node) -> bool:
     return any(part.kind in _ARBITRARY for part in walk(node))
 

@@ -1,19 +1,23 @@
 """The formula interface."""
 
-from dataclasses import replace
+from functools import cache
 from typing import Any
+
+from patsy import INTERCEPT, ModelDesc, Term
 
 from pylqs.design.assembly import Evaluated, Layout, assemble, caller_scope
 from pylqs.design.binding import Binder
 from pylqs.design.columns import NamedColumns
 from pylqs.design.design import Design
-from pylqs.design.evaluation import walk
+from pylqs.design.evaluation import named_in
+from pylqs.design.expressions import Expression, translated
 from pylqs.design.syntax import Node, Source
-from pylqs.design.terms import expand
+from pylqs.design.terms import expand, in_r_order
+from pylqs.design.variables import Variable
 
 
 def from_formula(
-    formula: str,
+    formula: str | ModelDesc,
     data: Any,
     intercept: bool | None = None,
     subset: Any = None,
@@ -22,44 +26,48 @@ def from_formula(
     weights: Any = None,
 ) -> Design:
     """The design of `formula` on `data`. As in R, terms are evaluated on all rows, before any is left out."""
-    source = Source(formula)
-    left, right = source.formula()
     table = NamedColumns(data)
-    binder = Binder(source, table, caller_scope())
+    scope = caller_scope()
+    objects: dict[str, Any] = {}
 
-    def evaluated(node: Node) -> Evaluated:
-        return Evaluated(source.label(node), *binder.variable(node))
+    @cache
+    def evaluated(factor: Expression | Variable) -> Evaluated:
+        if isinstance(factor, Variable):  # From the design_info of an earlier fit
+            value = factor.value_in(table)
+            objects.update(factor.objects or {})
+            return Evaluated(factor.label, factor.node, value, factor.name(), factor.contrast)
+        bound, value = Binder(factor.source, table, scope, objects).variable(factor.node, factor.label)
+        return Evaluated(factor.label, bound, value, factor.name())
 
-    def dot() -> list[str]:
+    def dot(response: Expression) -> list[str]:
         if data is None:
             raise ValueError("'.' in a formula stands for the columns of data, so give data too.")
-        taken = _names_in(left) | {part.value for part in walk(response.node) if part.kind == "column"}
+        taken = _names_in(response.node) | named_in(evaluated(response).node, "column")
         return [name for name in table.names if name not in taken]
 
-    response = evaluated(left)
-    model = expand(source, left, right, dot)
-    if intercept and not model.intercept:
+    if isinstance(formula, str):
+        model, removed = expand(Source(formula), dot)
+    else:
+        model, removed = in_r_order(translated(formula)), []
+        formula = model.describe()
+    if intercept and INTERCEPT not in model.rhs_termlist:
         raise ValueError(
             "intercept=True contradicts the formula, which removes the intercept. Leave one out."
         )
-
-    used = sorted({position for term in model.terms for position in term})
-    for position in set(range(1, len(model.variables))).difference(used):
+    response = evaluated(model.lhs_termlist[0].factors[0])
+    for node in (expression.node for expression in removed):
         # A misspelt `- z` would silently leave the real column in the model.
-        node = model.variables[position]
-        if node.kind in ("name", "quoted") and node.value not in table and node.value not in binder.scope:
+        if node.kind in ("name", "quoted") and node.value not in table and node.value not in scope:
             raise table.absent(node.value)
-    places = {position: place for place, position in enumerate(used)}
-    layout = Layout(
-        response,
-        [evaluated(model.variables[position]) for position in used],
-        [tuple(places[position] for position in term) for term in model.terms],
-        model.intercept and intercept is not False,
-        [evaluated(node) for node in model.offsets],
-        formula,
-    )
-    design = assemble(layout, table, subset, missing, contrasts, weights)
-    return replace(design, encoder=design.encoder.with_objects(binder.objects)) if binder.objects else design
+
+    terms, offsets = [], []
+    for term in model.rhs_termlist:
+        if any(isinstance(factor, Expression) and factor.is_offset for factor in term.factors):
+            offsets.append(evaluated(term.factors[0]))
+        elif term.factors or intercept is not False:
+            terms.append(Term(map(evaluated, term.factors)))
+    layout = Layout(response, terms, offsets, formula, objects)
+    return assemble(layout, table, subset, missing, contrasts, weights)
 
 
 def _names_in(node: Node) -> set[str]:

@@ -5,22 +5,23 @@ loop. Frames, text and contrasts take the path that formulas take, with one term
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from patsy import INTERCEPT, Term
 
 from pylqs.design.assembly import Evaluated, Layout, assemble
-from pylqs.design.coding import distinct
 from pylqs.design.columns import NamedColumns, is_table, is_vector, table_of_matrix
+from pylqs.design.description import Block, describe, distinct
 from pylqs.design.design import Design, all_finite, checked, find_ones
-from pylqs.design.encoder import Encoder, Variable
+from pylqs.design.encoder import Encoder
 from pylqs.design.labels import common_labels, row_label
 from pylqs.design.limits import check_enough_rows, check_size
 from pylqs.design.syntax import Node
 from pylqs.design.values import Factor, as_numbers, may_hold_r_na, read_column, unwrapped
+from pylqs.design.variables import Variable
 from pylqs.design.weights import weighted_rows, weights_in
 from pylqs.problem import Floats
 
@@ -124,9 +125,9 @@ def _default_names(n_columns: int, ones: int | None) -> tuple[str, ...]:
 
 @lru_cache(maxsize=64)
 def _plain_encoder(columns: tuple[str, ...], add_intercept: bool, by_position: bool) -> Encoder:
-    variables = tuple(Variable(name, Node("column", name)) for name in columns)
-    blocks = [((position, None),) for position in range(len(columns))]
-    return Encoder(variables, ((), *blocks) if add_intercept else tuple(blocks), (), columns, by_position)
+    variables = [Variable(name, Node("column", name)) for name in columns]
+    blocks = [Block(Term([variable]), {variable: None}) for variable in variables]
+    return Encoder(describe([Block(INTERCEPT, {})] * add_intercept + blocks), (), columns, by_position)
 
 
 def _from_arrays(columns: Floats, response: Floats, add_intercept: bool) -> Design | None:
@@ -197,16 +198,11 @@ def _from_table(
     table, by_position = _regressors(x, add_intercept)
     check_size(table.count_rows(), len(table.names) + add_intercept)
     response = _response(y, table)
-    variables = []
+    terms = [INTERCEPT] if add_intercept else []
     for name in table.names:
         value = table.value(name)
         if isinstance(value, Factor) and value.origin == "logical":
             value = as_numbers(value)
-        variables.append(Evaluated(name, Node("column", name), value))
-    terms = [(position,) for position in range(len(variables))]
-    design = assemble(
-        Layout(response, variables, terms, add_intercept), table, subset, missing, contrasts, weights
-    )
-    return replace(
-        design, encoder=replace(design.encoder, inputs=tuple(table.names), by_position=by_position)
-    )
+        terms.append(Term([Evaluated(name, Node("column", name), value)]))
+    layout = Layout(response, terms, inputs=tuple(table.names), by_position=by_position)
+    return assemble(layout, table, subset, missing, contrasts, weights)

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import patsy
 
 from pylqs.design.limits import check_size, whole_argument
 from pylqs.design.operators import numbers
@@ -107,47 +108,41 @@ def ns(x: Any, knots: Floats, mixture: Floats) -> Floats:
     return _where_finite(_vector(x), basis, knots[0])
 
 
-def _patsy(name: str) -> Any:
-    import patsy
-
-    return getattr(patsy, name)
-
-
-def _learn_cubic(name: str, x: Any, df: Any = None, *more: Any, **options: Any) -> dict[str, Any]:
+def _learn_cubic(spline: Any, x: Any, df: Any = None, *more: Any, **options: Any) -> dict[str, Any]:
     x = _finite(x)
     if df is not None:
         df = whole_argument("df", df, 1)
         check_size(len(x), df, "The spline")
-    learner = _patsy(name).__patsy_stateful_transform__()
+    learner = spline.__patsy_stateful_transform__()
     learner.memorize_chunk(x, df, *more, **options)
     learner.memorize_finish()
     return {"knots": learner._all_knots, "constraints": learner._constraints}
 
 
-def _cubic(name: str, x: Any, knots: Floats, constraints: Floats | None) -> Floats:
+def _cubic(spline: Any, x: Any, knots: Floats, constraints: Floats | None) -> Floats:
     chosen = {
         "knots": knots[1:-1],
         "lower_bound": knots[0],
         "upper_bound": knots[-1],
         "constraints": constraints,
     }
-    return _where_finite(_vector(x), lambda values: _patsy(name)(values, **chosen), knots[0])
+    return _where_finite(_vector(x), lambda values: spline(values, **chosen), knots[0])
 
 
 def learn_cr(x: Any, *arguments: Any, **options: Any) -> dict[str, Any]:
-    return _learn_cubic("cr", x, *arguments, **options)
+    return _learn_cubic(patsy.cr, x, *arguments, **options)
 
 
 def learn_cc(x: Any, *arguments: Any, **options: Any) -> dict[str, Any]:
-    return _learn_cubic("cc", x, *arguments, **options)
+    return _learn_cubic(patsy.cc, x, *arguments, **options)
 
 
 def cr(x: Any, knots: Floats, constraints: Floats | None) -> Floats:
-    return _cubic("cr", x, knots, constraints)
+    return _cubic(patsy.cr, x, knots, constraints)
 
 
 def cc(x: Any, knots: Floats, constraints: Floats | None) -> Floats:
-    return _cubic("cc", x, knots, constraints)
+    return _cubic(patsy.cc, x, knots, constraints)
 
 
 def learn_te(*margins: Any, constraints: Any = None) -> dict[str, Any]:
@@ -159,4 +154,4 @@ def learn_te(*margins: Any, constraints: Any = None) -> dict[str, Any]:
 
 
 def te(*margins: Any, constraints: Floats | None) -> Floats:
-    return np.asarray(_patsy("te")(*map(numbers, margins), constraints=constraints))
+    return np.asarray(patsy.te(*map(numbers, margins), constraints=constraints))

@@ -190,6 +190,8 @@ class Source:
             raise pointing(self.text, self._tokens[first].start, "Expected a value, not a keyword")
         if token.text == "(" and len(items) == 1 and self._tokens[self._at - 2].text != ",":
             return self._node(token.start, "group", None, *items)
+        if len(items) == 1 and items[0].kind == "python":  # Perhaps a comprehension
+            return self._node(token.start, "python", self.text[token.start : self._tokens[self._at - 1].end])
         return self._node(token.start, "list", None, *items)
 
     def _remember(self, node: Node) -> Node:

@@ -1,14 +1,18 @@
-"""R's algebra of model terms.
+"""R's algebra of model terms, which gives a `patsy.ModelDesc`.
 
-A term is a set of variables, held as a bit mask over the variables in the order that they first appear. So
-`b:a` and `a:b` are one term, and crossing two terms is an `or`. A list of terms is a dict used as an ordered
-set. Nothing here looks at values, so an oversized formula is refused before any data is touched.
+patsy's own algebra has no `.` or `%in%`, orders the variables of a term differently, and has no limit on
+size. Here a term is a bit mask over the variables in the order that they first appear. So `b:a` and `a:b` are
+one term, and crossing two terms is an `or`. A list of terms is a dict used as an ordered set. Nothing here
+looks at values, so an oversized formula is refused before any data is touched.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Sequence
 from typing import NoReturn
 
+from patsy import INTERCEPT, ModelDesc, Term
+
+from pylqs.design.description import variables_of
+from pylqs.design.expressions import Expression
 from pylqs.design.limits import MAX_COLUMNS, MAX_PRODUCTS, MAX_TERMS
 from pylqs.design.syntax import Node, Source
 from pylqs.messages import warn
@@ -16,38 +20,40 @@ from pylqs.messages import warn
 _Terms = dict[int, None]
 
 
-@dataclass(frozen=True)
-class Model:
-    """The right side of a formula. Each term holds positions in `variables`, some of which may be in none."""
+def expand(source: Source, dot: Callable[[Expression], Sequence[str]]) -> tuple[ModelDesc, list[Expression]]:
+    """The model of a formula, and the variables that it names only to remove them. An offset is a term.
 
-    variables: list[Node]
-    terms: list[tuple[int, ...]]
-    offsets: list[Node]
-    intercept: bool
-
-
-def expand(source: Source, response: Node, right: Node, dot: Callable[[], Sequence[str]]) -> Model:
-    """The terms of `right`, main effects first. `dot` gives the columns that `.` stands for."""
-    algebra = _Algebra(source, dot)
-    own = algebra.variable(response)
+    `dot` gives the columns that `.` stands for, given the response.
+    """
+    left, right = source.formula()
+    response = Expression(source, left)
+    algebra = _Algebra(source, lambda: dot(response))
+    algebra.variable(response)
     masks = algebra.terms(right, adding=True)
-    if own in masks:
-        del masks[own]
-        warn(
-            f"The response {source.label(response)!r} is also on the right of the formula, and is left out "
-            "there."
-        )
-    if len(masks) > MAX_COLUMNS:
-        _too_large(f"{len(masks):,} terms, and the limit is {MAX_COLUMNS:,} columns")
-    terms = [_members(mask) for mask in sorted(masks, key=int.bit_count)]
-    return Model(algebra.variables, terms, list(algebra.offsets.values()), algebra.intercept)
+    variables = list(algebra.masks)
+    terms = [[variables[position] for position in _members(mask)] for mask in masks]
+    model = _model(response, [[]] * algebra.intercept + terms + [[offset] for offset in algebra.offsets])
+    used = _union(masks) | 1
+    return model, [variable for variable, mask in algebra.masks.items() if not mask & used]
 
 
-def identity(node: Node) -> Hashable:
-    """A key that is equal for two spellings of one expression."""
-    kind = "name" if node.kind == "quoted" else node.kind
-    value = tuple(mark.replace("**", "^") for mark in node.value) if kind == "chain" else node.value
-    return kind, value, tuple(map(identity, node.parts))
+def in_r_order(model: ModelDesc) -> ModelDesc:
+    """`model` as `expand` would give it from a formula that lists its terms."""
+    variables = variables_of(model.lhs_termlist + model.rhs_termlist)
+    place = {variable: position for position, variable in enumerate(variables)}
+    return _model(variables[0], [sorted(term.factors, key=place.__getitem__) for term in model.rhs_termlist])
+
+
+def _model(response: Expression, terms: list[list[Expression]]) -> ModelDesc:
+    if [response] in terms:
+        terms.remove([response])
+        warn(f"The response {response.label!r} is also on the right of the formula, and is left out there.")
+    n_terms = sum(map(bool, terms))
+    if n_terms > MAX_COLUMNS:
+        _too_large(f"{n_terms:,} terms, and the limit is {MAX_COLUMNS:,} columns")
+    return ModelDesc(
+        [Term([response])], [Term(term) if term else INTERCEPT for term in sorted(terms, key=len)]
+    )
 
 
 def _members(mask: int) -> tuple[int, ...]:
@@ -62,27 +68,18 @@ def _too_large(reason: str) -> NoReturn:
     raise ValueError(f"The formula is too large: it expands to {reason}. Use fewer columns or interactions.")
 
 
-def _is_offset(node: Node) -> bool:
-    return node.kind == "call" and node.parts[0][:2] == ("name", "offset")
-
-
 class _Algebra:
     def __init__(self, source: Source, dot: Callable[[], Sequence[str]]) -> None:
         self.source = source
         self.dot = dot
-        self.variables: list[Node] = []
-        self.offsets: dict[Hashable, Node] = {}
+        self.masks: dict[Expression, int] = {}
+        self.offsets: dict[Expression, None] = {}
         self.intercept = True
-        self._masks: dict[Hashable, int] = {}
         self._products = 0
         self._crossing = 0
 
-    def variable(self, node: Node) -> int:
-        key = identity(node)
-        if key not in self._masks:
-            self._masks[key] = 1 << len(self.variables)
-            self.variables.append(node)
-        return self._masks[key]
+    def variable(self, expression: Expression) -> int:
+        return self.masks.setdefault(expression, 1 << len(self.masks))
 
     def terms(self, node: Node, adding: bool) -> _Terms:
         """The terms of `node`. `adding` is false under a minus sign, where 1 and 0 swap their meanings."""
@@ -106,15 +103,16 @@ class _Algebra:
         if node[:2] == ("name", "."):
             columns = self.dot()
             self._spend(len(columns) * 10, len(columns))
-            return {self.variable(Node("quoted", name, (), node.span)): None for name in columns}
-        if _is_offset(node):
+            return {self.variable(Expression.of_column(name, self.source)): None for name in columns}
+        expression = Expression(self.source, node)
+        if expression.is_offset:
             if self._crossing or not adding:
                 raise self.source.error(
                     node, "An offset can only be added; write + offset(-z) to subtract one"
                 )
-            self.offsets.setdefault(identity(node), node)
+            self.offsets.setdefault(expression)
             return {}
-        return {self.variable(node): None}
+        return {self.variable(expression): None}
 
     def _chain(self, node: Node, adding: bool) -> _Terms:
         crossing = node.value[0] not in "+-"

@@ -59,6 +59,14 @@ def unquote(text: str) -> str:
         return text[1:-1]
 
 
+def quote(name: str) -> str:
+    """The column `name` as a formula must spell it."""
+    found = _TOKEN.fullmatch(name)
+    if found and found.lastgroup == "name" and name != "." and not re.fullmatch(f"{NUMBER}L?", name):
+        return name
+    return "`{}`".format(re.sub(r"([`\\])", r"\\\1", name))
+
+
 def pointing(text: str, position: int, message: str) -> FormulaError:
     """An error that shows the formula with a mark under `position`."""
     first = max(0, position - 60)

@@ -5,6 +5,7 @@ import pickle
 
 import numpy as np
 import pandas as pd
+import patsy
 import pytest
 from reference import DATA
 
@@ -39,13 +40,13 @@ def test_matrix_is_rs_in_the_fit_and_on_new_data(case):
     for held in (design, restored, pickle.loads(pickle.dumps(design))):
         x, _, index = held.encoder.transform(frame[FITTING:])
         close(x, case["new_x"])
+        complete = ~np.isnan(x).any(axis=1)
+        close(np.asarray(patsy.dmatrix(held.design_info, frame[FITTING:][complete])), x[complete])
         assert index.equals(frame.index[FITTING:])
 
 
 @pytest.mark.parametrize("formula", ["y ~ a:b", "y ~ x + a:b", "y ~ a:b + b:e", "y ~ e + a:b:e"])
 def test_formulas_that_r_codes_redundantly_are_coded_as_patsy_does(formula):
-    import patsy
-
     theirs = patsy.dmatrices(formula, FRAME, return_type="dataframe")[1]
     design = make_design(formula, FRAME)
     assert design.x.shape == theirs.shape
