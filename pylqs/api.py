@@ -7,7 +7,8 @@ from patsy import ModelDesc
 
 from pylqs.design import Design, from_formula, from_matrix
 from pylqs.messages import shown
-from pylqs.options.reading import DESIGN_OPTIONS, read_flag, read_missing, read_options
+from pylqs.options.reading import DESIGN_OPTIONS, read_missing, read_options
+from pylqs.options.scalars import flag
 from pylqs.results import LQSResults, conclude
 from pylqs.results.record import Record
 from pylqs.solvers.registry import solve
@@ -217,7 +218,7 @@ def make_design(
     """The design that these arguments of `lqs` describe."""
     missing = read_missing(missing)
     if intercept is not None:
-        intercept = read_flag("intercept", intercept)
+        intercept = flag("intercept", intercept)
     if formula is None and isinstance(x, str | ModelDesc):
         formula, x = x, None
     if formula is None:

@@ -7,7 +7,7 @@ from patsy import ModelDesc
 
 from pylqs.api import fit_design, make_design
 from pylqs.design import Design
-from pylqs.options.reading import read_options
+from pylqs.options.reading import read_each
 from pylqs.problem import Floats
 from pylqs.results import LQSResults
 
@@ -67,7 +67,7 @@ class LQS:
 
     def _hold(self, design: Design, options: dict[str, Any]) -> None:
         if options:
-            read_options(design, options)
+            read_each(design, options)
         self._design = design
         self._options = options
 

@@ -15,7 +15,7 @@ except ImportError as error:
     ) from error
 
 from pylqs.api import lqs
-from pylqs.options.reading import read_flag
+from pylqs.options.scalars import flag
 from pylqs.problem import Floats
 
 __all__ = ["LQSRegressor"]
@@ -93,8 +93,8 @@ class LQSRegressor(RegressorMixin, BaseEstimator):
         `sample_weight` is `weights` of `pylqs.lqs`: a row's precision, and not a count of its repeats.
         """
         options = self.get_params(deep=False)
-        intercept = read_flag("fit_intercept", options.pop("fit_intercept"))
-        reweighted = read_flag("reweighted", options.pop("reweighted"))
+        intercept = flag("fit_intercept", options.pop("fit_intercept"))
+        reweighted = flag("reweighted", options.pop("reweighted"))
         seed = options.pop("random_state")
         X, y = validate_data(self, X, y, dtype=np.float64, y_numeric=True, ensure_min_samples=2)
         if hasattr(self, "feature_names_in_"):

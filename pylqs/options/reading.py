@@ -1,23 +1,20 @@
-"""The one place where the options of a fit are checked.
-
-R sends every number as a float and may wrap a scalar in a list, so whole floats pass as counts and a sequence
-of one passes as its item. `None` always means that no value was given.
-"""
+"""From the options of a fit to the records that the solvers take. `None` means that no value was given."""
 
 import math
-import numbers
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from pylqs.criteria import ESTIMATORS, default_quantile
 from pylqs.design import Design
-from pylqs.messages import listed, shown, suggestion, warn
+from pylqs.messages import shown, suggestion, warn
+from pylqs.options import scalars
 from pylqs.options.coefficients import read_start
 from pylqs.options.constraints import read_constraints
 from pylqs.options.covariance import read_covariance
+from pylqs.options.solver_choice import for_solver
 from pylqs.problem import Method, Problem
 from pylqs.settings import InferenceOptions, Settings
 from pylqs.solvers.registry import SOLVERS
@@ -62,10 +59,16 @@ class Request(NamedTuple):
 
 def read_options(design: Design, options: Mapping[str, Any]) -> Request:
     """Check `options`, which are the keywords of `lqs` other than those that describe the data."""
+    problem, settings, inference = read_each(design, options)
+    return Request(problem, for_solver(problem, settings), inference)
+
+
+def read_each(design: Design, options: Mapping[str, Any]) -> Request:
+    """As `read_options`, but for whether the solver suits the others, which later options may yet change."""
     _check_names(options, _FIT_OPTIONS)
     given = {name: value for name, value in options.items() if value is not None}
     n_rows, n_coefs = design.x.shape
-    method = cast(Method, _choice("method", given.get("method", "lqs"), METHODS))
+    method = cast(Method, scalars.choice("method", given.get("method", "lqs"), METHODS))
 
     estimator = ESTIMATORS[method]
     quantile = estimator.default_quantile(n_rows, n_coefs)
@@ -77,7 +80,7 @@ def read_options(design: Design, options: Mapping[str, Any]) -> Request:
 
     constraints = None
     if "constraints" in given or "bounds" in given or "l1_bound" in given:
-        l1_bound = _number("l1_bound", given["l1_bound"]) if "l1_bound" in given else None
+        l1_bound = scalars.limit("l1_bound", given["l1_bound"]) if "l1_bound" in given else None
         constraints = read_constraints(
             given.get("constraints"), given.get("bounds"), l1_bound, design.names, design.intercept
         )
@@ -86,18 +89,18 @@ def read_options(design: Design, options: Mapping[str, Any]) -> Request:
     if "start" in given:
         changes["start"] = read_start(given["start"], design.names, design.intercept)
     if "psamp" in given:
-        changes["psamp"] = _count("psamp", given["psamp"])
+        changes["psamp"] = scalars.count("psamp", given["psamp"])
         if not n_coefs <= changes["psamp"] <= n_rows:
             raise ValueError(f"psamp must be between p = {n_coefs} and n = {n_rows}, not {changes['psamp']}.")
 
     y = design.y if design.offset is None else design.y - design.offset
-    k0 = _positive("k0", given["k0"]) if "k0" in given else Problem.k0
+    k0 = scalars.positive("k0", given["k0"]) if "k0" in given else Problem.k0
     return Request(
         Problem(design.x, y, method, quantile, k0, design.intercept, constraints, design.root_weights),
         Settings(**changes) if changes else _DEFAULT_SETTINGS,
         InferenceOptions(
-            _positive("cutoff", given["cutoff"]) if "cutoff" in given else None,
-            _choice("flagging", given.get("flagging", "calibrated"), ("calibrated", "textbook")),
+            scalars.positive("cutoff", given["cutoff"]) if "cutoff" in given else None,
+            scalars.choice("flagging", given.get("flagging", "calibrated"), ("calibrated", "textbook")),
             *read_covariance(given.get("cov_type"), given.get("cov_kwds"), design),
         ),
     )
@@ -111,10 +114,10 @@ def read_settings(options: Mapping[str, Any]) -> dict[str, Any]:
 
 def read_quantile(value: Any, n_rows: int, n_coefs: int) -> int:
     """The count of rows that `value`, a count or a share, stands for."""
-    number = _real("quantile", value)
+    number = scalars.real("quantile", value)
     if 0 < number < 1:
         # 0.55 * 100 is 55.00000000000001, and means 55.
-        slack = 2e-7 if isinstance(_scalar(value), np.float32) else 1e-14
+        slack = 2e-7 if isinstance(scalars.scalar(value), np.float32) else 1e-14
         count = math.ceil(number * n_rows * (1 - slack))
     elif 1 <= number <= n_rows and number == int(number):
         count = int(number)
@@ -152,79 +155,19 @@ def _check_names(options: Mapping[str, Any], known: frozenset[str]) -> None:
     raise TypeError(f"Unknown option {name!r}. {advice}")
 
 
-def _scalar(value: Any) -> Any:
-    if isinstance(value, np.ndarray):
-        return value.flat[0] if value.size == 1 else value
-    return value[0] if isinstance(value, list | tuple) and len(value) == 1 else value
-
-
-def _real(name: str, value: Any) -> float:
-    number = _scalar(value)
-    if isinstance(number, bool) or not isinstance(number, int | float | numbers.Real):
-        raise TypeError(f"{name} must be a number, not {shown(value)}.")
-    try:
-        return float(number)
-    except OverflowError:
-        return -math.inf if number < 0 else math.inf
-
-
-def _number(name: str, value: Any) -> float:
-    number = _real(name, value)
-    if not number >= 0:
-        raise ValueError(f"{name} must be zero or more, not {shown(value)}.")
-    return number
-
-
-def _positive(name: str, value: Any) -> float:
-    number = _real(name, value)
-    if not 0 < number < math.inf:
-        raise ValueError(f"{name} must be positive and finite, not {shown(value)}.")
-    return number
-
-
-def _whole(name: str, value: Any) -> int:
-    if not _real(name, value).is_integer():
-        raise ValueError(f"{name} must be a whole number, not {shown(value)}.")
-    return int(_scalar(value))
-
-
-def _count(name: str, value: Any) -> int:
-    count = _whole(name, value)
-    if not 0 < count < 2**63:
-        raise ValueError(f"{name} must be a positive count, not {shown(value)}.")
-    return count
-
-
-def read_flag(name: str, value: Any) -> bool:
-    flag = _scalar(value)
-    if isinstance(flag, bool | np.bool_) or (isinstance(flag, numbers.Real) and flag in (0, 1)):
-        return bool(flag)
-    raise TypeError(f"{name} must be True or False, not {shown(value)}.")
-
-
-def _choice(name: str, value: Any, choices: Sequence[str]) -> str:
-    word = _scalar(value)
-    if isinstance(word, str):
-        for choice in choices:
-            if word == choice or word.lower() == choice.lower():
-                return choice
-    error = ValueError if isinstance(word, str) else TypeError
-    raise error(f"{name} must be one of {listed(choices, 20)}, not {shown(value)}.")
-
-
 def read_missing(value: Any) -> str:
-    return "drop" if value is None else _choice("missing", value, ("drop", "raise"))
+    return "drop" if value is None else scalars.choice("missing", value, ("drop", "raise"))
 
 
 def _gap(name: str, value: Any) -> float:
-    gap = _real(name, value)
+    gap = scalars.real(name, value)
     if not 0 <= gap < 1:
         raise ValueError(f"gap must be at least 0 and below 1 (0.05 is 5%), not {shown(value)}.")
     return gap
 
 
 def _time_limit(name: str, value: Any) -> float:
-    return _number(name, value.total_seconds() if hasattr(value, "total_seconds") else value)
+    return scalars.limit(name, value.total_seconds() if hasattr(value, "total_seconds") else value)
 
 
 def _seed(name: str, value: Any) -> int:
@@ -234,15 +177,15 @@ def _seed(name: str, value: Any) -> int:
     if isinstance(value, np.random.RandomState):
         return int(value.randint(2**63, dtype=np.int64))
     if not isinstance(value, np.random.SeedSequence):
-        if np.ndim(_scalar(value)) == 0:
-            return _whole(name, value) % 2**63
-        value = np.random.SeedSequence([_whole(name, part) % 2**63 for part in value])
+        if np.ndim(scalars.scalar(value)) == 0:
+            return scalars.whole(name, value) % 2**63
+        value = np.random.SeedSequence([scalars.whole(name, part) % 2**63 for part in value])
     return int(value.generate_state(1, np.uint64)[0]) % 2**63
 
 
 def _n_jobs(name: str, value: Any) -> int | None:
     """As in joblib, -1 is every core and -2 is all but one."""
-    count = _whole(name, value)
+    count = scalars.whole(name, value)
     if count == 0:
         raise ValueError("n_jobs must be a positive count of threads, or -1 for every core, not 0.")
     if count >= -1:
@@ -252,9 +195,9 @@ def _n_jobs(name: str, value: Any) -> int | None:
 
 
 def _nsamp(name: str, value: Any) -> int | str:
-    if isinstance(_scalar(value), str):
-        return _choice("nsamp, unless a count,", value, ("best", "exact", "sample"))
-    return _count(name, value)
+    if isinstance(scalars.scalar(value), str):
+        return scalars.choice("nsamp, unless a count,", value, ("best", "exact", "sample"))
+    return scalars.count(name, value)
 
 
 def _solver_options(name: str, value: Any) -> dict[str, Any]:
@@ -273,17 +216,17 @@ def _executor(name: str, value: Any) -> Any:
     return value
 
 
-_SETTINGS: dict[str, Callable[[str, Any], Any]] = {
-    "solver": lambda name, value: _choice(name, value, tuple(SOLVERS)),
+_SETTINGS: dict[str, scalars.Reader] = {
+    "solver": lambda name, value: scalars.choice(name, value, tuple(SOLVERS)),
     "solver_options": _solver_options,
     "gap": _gap,
     "time_limit": _time_limit,
     "seed": _seed,
     "nsamp": _nsamp,
-    "adjust": read_flag,
+    "adjust": scalars.flag,
     "n_jobs": _n_jobs,
     "executor": _executor,
-    "progress": read_flag,
+    "progress": scalars.flag,
 }
 _FIT_OPTIONS = frozenset(_SETTINGS).union(
     ("method", "quantile", "k0", "constraints", "bounds", "l1_bound", "start", "psamp"),

@@ -249,3 +249,42 @@ def test_bounds_and_the_l1_bound():
     capped = read(l1_bound=2).problem.constraints
     assert (capped.l1_columns.tolist(), capped.l1_bound, capped.a_ub.shape) == ([1, 2], 2.0, (0, 3))
     assert read(constraints=[], bounds={"x1": (None, None)}, l1_bound=math.inf).problem.constraints is None
+
+
+def test_solver_options_reach_the_solver_as_it_needs_them():
+    given = {"runs": 3.0, "init": ["LAD"], "standardize": np.True_}
+    options = read(solver="hybrid", solver_options=given).settings.solver_options
+    assert options == {"runs": 3, "init": "lad", "standardize": True} and type(options["runs"]) is int
+    options = read(solver="highs", solver_options={"box": 2, "presolve": "off"}).settings.solver_options
+    assert options == {"box": [2.0], "presolve": "off"}
+
+
+@pytest.mark.parametrize(
+    ("solver", "options", "error", "message"),
+    [
+        ("auto", {"heuristic": "no"}, TypeError, "True or False"),
+        ("rows", {"runs": 3}, ValueError, "no option 'runs'.*heuristic"),
+        ("progress", {"runs": 3}, ValueError, "takes no solver_options"),
+        ("hybrid", {"init": "ols"}, ValueError, "'lad' or 'chebyshev'"),
+        ("hybrid", {"runs": 0}, ValueError, "runs.*above 0"),
+        ("hybrid", {"runs": 2.5}, ValueError, "whole number"),
+        ("hybrid", {"tol": math.nan}, ValueError, "tol.*finite"),
+        ("subgradient", {"step": "big"}, TypeError, "must be a number"),
+        ("subgradient", {"tol": 0.1}, ValueError, "no option 'tol'.*max_iter"),
+        ("sequential_lp", {"step": 2}, ValueError, "no option 'step'"),
+        ("highs", {"box": -1}, ValueError, "box.*not negative"),
+        ("highs", {"box": math.inf}, ValueError, "box.*finite"),
+        ("highs", {"box": [1, 2]}, ValueError, "one half-width or"),
+        ("gurobi", {"box": {"x": (0, 1)}}, TypeError, "use bounds="),
+        ("gurobi", {"box": 1, "radius": 1}, ValueError, "not both"),
+        ("gurobi", {"radius": 1e9}, ValueError, "at most 1000"),
+    ],
+)
+def test_bad_solver_options_are_named(solver, options, error, message):
+    with pytest.raises(error, match=message):
+        read(solver=solver, solver_options=options)
+
+
+def test_a_model_may_hold_the_options_of_a_solver_that_its_fit_names():
+    model = pylqs.LQS(X[:, 0], X[:, 1], solver_options={"runs": 1})
+    assert model.fit(solver="subgradient").certificate.status == "heuristic"
