@@ -342,7 +342,7 @@ def test_new_data_for_the_matrix_interface():
         (("y ~ x", {"x": X, "y": Y[1:]}), {}, "'x' has 24 rows"),
         (("y ~ x", np.ones((N, 2))), {}, "named columns"),
         (("y ~ x", {}), {"data": {}}, "one table"),
-        ((X, Y), {"missing": "none"}, "missing must be one of"),
+        ((X, Y), {"missing": "none"}, "missing must be 'drop' or 'raise'"),
         ((X, Y), {"intercept": "no"}, "intercept must be True or False"),
     ],
 )
