@@ -53,7 +53,7 @@ def quadratic_exceeds(rows: Rows, box: Box, constant: float, factor: float, w_ha
     # The chord of w**2 lies above it.
     level = constant - factor * (w_mid * w_mid + w_half * w_half)
     level -= (rows.n_rows + 32) * EPS * (abs(constant) + 4 * abs(factor) * w_mid * w_mid)
-    for uses_constraints in range(1 + (rows.n_hard > 0)):
+    for uses_constraints in range(1 + (rows.n_constraints > 0)):
         clear(line, rows.n_terms)
         line[0] = -2 * factor * w_mid if w_half else 0.0
         if uses_constraints:
@@ -125,8 +125,8 @@ def constraint_range(form: Pointer, box: Box, terms: int) -> tuple[float, float,
 @inner
 def is_infeasible(rows: Rows, box: Box) -> bool:
     """Whether some constraint is broken throughout the box."""
-    for index in range(rows.n_hard):
-        value, reach, error = constraint_range(at(rows.hard, index * rows.n_terms), box, rows.n_terms)
+    for index in range(rows.n_constraints):
+        value, reach, error = constraint_range(at(rows.constraints, index * rows.n_terms), box, rows.n_terms)
         if value + reach + error < 0:
             return True
     return False
@@ -140,13 +140,13 @@ def _subtract_constraints(rows: Rows, box: Box, level: float, line: Pointer) -> 
     is round in the box's units, and near a constrained optimum they cancel its gradient.
     """
     count, terms = rows.n_rows, rows.n_terms
-    scaled = floats((rows.n_hard + 1) * (terms + 3))
-    offsets = at(scaled, rows.n_hard * (terms + 1))
-    multipliers, aim = at(offsets, rows.n_hard), at(offsets, 2 * rows.n_hard)
-    crossing, slope = ints(rows.n_hard), at(box.room, padded(count))
+    scaled = floats((rows.n_constraints + 1) * (terms + 3))
+    offsets = at(scaled, rows.n_constraints * (terms + 1))
+    multipliers, aim = at(offsets, rows.n_constraints), at(offsets, 2 * rows.n_constraints)
+    crossing, slope = ints(rows.n_constraints), at(box.room, padded(count))
     n_crossing = 0
-    for index in range(rows.n_hard):
-        value, reach, error = constraint_range(at(rows.hard, index * terms), box, terms)
+    for index in range(rows.n_constraints):
+        value, reach, error = constraint_range(at(rows.constraints, index * terms), box, terms)
         crossing[n_crossing], offsets[n_crossing] = index, value + error
         n_crossing += value < reach
     bend = spread(0.0)
@@ -160,7 +160,7 @@ def _subtract_constraints(rows: Rows, box: Box, level: float, line: Pointer) -> 
     for index in range(n_crossing):
         form = at(scaled, index * (terms + 1))
         for term in range(terms):
-            form[term + 1] = rows.hard[crossing[index] * terms + term] * box.half[term]
+            form[term + 1] = rows.constraints[crossing[index] * terms + term] * box.half[term]
         form[0] = offsets[index] + dot(at(form, 1), at(aim, 1), terms)
     nearest_feasible(scaled, n_crossing, terms + 1, aim, multipliers)
     helps = False
@@ -170,7 +170,7 @@ def _subtract_constraints(rows: Rows, box: Box, level: float, line: Pointer) -> 
             helps = True
             level -= multiple * offsets[index]
             for term in range(terms):
-                line[term] -= multiple * rows.hard[crossing[index] * terms + term]
+                line[term] -= multiple * rows.constraints[crossing[index] * terms + term]
     release(scaled)
     release(crossing)
     return level if helps else -math.inf

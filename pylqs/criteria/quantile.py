@@ -127,7 +127,7 @@ def refine(criterion: Quantile, rows: Rows, point: Pointer, effort: int, random:
             blur = min((terms / need) ** 0.7 * (0.3 + 3 * uniform(random) * uniform(random)), 0.8)
         copy(point, trial, terms)
         n_annealed = min(part.n_rows, _ANNEALED_ROWS)
-        leading = Rows(part.forms, n_annealed, part.stride, terms, part.hard, part.n_hard)
+        leading = Rows(part.forms, n_annealed, part.stride, terms, part.constraints, part.n_constraints)
         _anneal(leading, part_need * n_annealed // part.n_rows, need, trial, lower, blur * best, best, random)
         if _descend(part, part_need, trial, 0) < best * (1 + 0.1 * terms / need):
             if part.n_rows <= n_edge:

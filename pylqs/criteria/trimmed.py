@@ -92,7 +92,7 @@ def refine(criterion: Trimmed, rows: Rows, point: Pointer, effort: int, random: 
                 copy(at(triangle, term * terms), at(forms, term * small), terms)
             for index in range(n_near):
                 forms[term * small + padded(terms) + index] = rows.forms[term * rows.stride + chosen[index]]
-        both = Rows(forms, padded(terms) + n_near, small, terms, rows.hard, rows.n_hard)
+        both = Rows(forms, padded(terms) + n_near, small, terms, rows.constraints, rows.n_constraints)
         _jitter(both, need, min(2 * math.sqrt(terms / count), 1.0), point, effort, random)
         residuals(rows, point, resid)
     best = width(criterion, resid, count, room) if 0 < need < n_near else math.inf
@@ -105,7 +105,9 @@ def refine(criterion: Trimmed, rows: Rows, point: Pointer, effort: int, random: 
 def _jitter(rows: Rows, need: float, amount: float, point: Pointer, n_trials: int, random: Pointer) -> None:
     """Concentration steps with a dying jitter. The rows begin with a padded triangle, always kept."""
     terms, stride, skip = rows.n_terms, rows.stride, padded(rows.n_terms)
-    open_rows = Rows(at(rows.forms, skip), rows.n_rows - skip, stride, terms, rows.hard, rows.n_hard)
+    open_rows = Rows(
+        at(rows.forms, skip), rows.n_rows - skip, stride, terms, rows.constraints, rows.n_constraints
+    )
     resid = floats(5 * stride + terms)
     weights, ranks, jitter = at(resid, stride), at(resid, 2 * stride), at(resid, 3 * stride)
     trial = at(resid, 5 * stride)
@@ -186,12 +188,12 @@ def refutes(criterion: Trimmed, rows: Rows, box: Box, need: float, band: float) 
         crossing = (over - under) / (rise - fall)
         ceiling = under + rise * crossing
         # A centre that fits well ends the attempt, unless it may be outside the constraints.
-        if ceiling <= target and rows.n_hard == 0:
+        if ceiling <= target and rows.n_constraints == 0:
             return False
         if ceiling - best <= 0.1 * abs(best - target):
             break
         cap = crossing if below else max(crossing, above / growth)
-    if not best > target and rows.n_hard == 0:
+    if not best > target and rows.n_constraints == 0:
         return False
     box.memo[0] = cap = best_cap
 

@@ -83,19 +83,19 @@ def keep(criterion: Trimmed, tableau: Pointer, shape: Shape, row: int, copies: f
             place = other * shape.stride + first
             store(tableau, place, muladd(overlap, line[other], load(tableau, place)))
     state[GUARD] += (terms + 4) * EPS
-    return shape.n_hard > 0 and state[SUM] + _cost_of_walls(tableau, shape, band) > reach * reach
+    return shape.n_constraints > 0 and state[SUM] + _cost_of_walls(tableau, shape, band) > reach * reach
 
 
 @inner
 def _cost_of_walls(tableau: Pointer, shape: Shape, band: float) -> float:
     """A lower bound, by duality, on the least |z|**2 that meets the constraints with no free coordinate."""
     terms, limit = shape.n_columns - 1, vector(tableau, shape, LIMIT)
-    walls = floats((shape.n_hard + 1) * (terms + 1))
-    multipliers = at(walls, shape.n_hard * terms)
-    move = at(multipliers, shape.n_hard)
+    walls = floats((shape.n_constraints + 1) * (terms + 1))
+    multipliers = at(walls, shape.n_constraints * terms)
+    move = at(multipliers, shape.n_constraints)
     clear(move, terms)
     count = 0
-    for row in range(shape.n_rows, shape.n_rows + shape.n_hard):
+    for row in range(shape.n_rows, shape.n_rows + shape.n_constraints):
         index, neglected = free_coordinate(tableau, shape, row)
         if index == 0:
             wall = at(walls, count * terms)

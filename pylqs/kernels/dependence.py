@@ -87,6 +87,6 @@ def merge_copies(table: Table) -> int:
         clear(at(rows.forms, term * rows.stride + count), rows.n_rows - count)
     for row in range(count):
         slots[row] = row
-    flat = is_flat(rows, slots, count, rows.hard, 0)
+    flat = is_flat(rows, slots, count, rows.constraints, 0)
     release(slots)
     return 0 if flat else count

@@ -61,15 +61,15 @@ def whiten(lower: Pointer, terms: int, vector: Pointer) -> None:
 def take_step(rows: Rows, lower: Pointer, step: Pointer, point: Pointer) -> None:
     """Move `point` by the whitened `step`, and on to the nearest feasible point. `step` is overwritten."""
     terms = rows.n_terms
-    if rows.n_hard:
-        walls = floats((terms + 1) * rows.n_hard)
-        copy(rows.hard, walls, terms * rows.n_hard)
-        for index in range(rows.n_hard):
+    if rows.n_constraints:
+        walls = floats((terms + 1) * rows.n_constraints)
+        copy(rows.constraints, walls, terms * rows.n_constraints)
+        for index in range(rows.n_constraints):
             wall = at(walls, index * terms)
             value = dot(wall, point, terms)
             whiten(lower, terms, wall)
             wall[0] = value + dot(at(wall, 1), at(step, 1), terms - 1)
-        nearest_feasible(walls, rows.n_hard, terms, step, at(walls, rows.n_hard * terms))
+        nearest_feasible(walls, rows.n_constraints, terms, step, at(walls, rows.n_constraints * terms))
         release(walls)
     for j in range(terms - 1, 0, -1):
         step[j] /= lower[j * terms + j]

@@ -54,7 +54,7 @@ def exceeds(tableau: Pointer, shape: Shape, row: int, band: float, caution: floa
             for first in range(0, shape.stride, WIDTH):
                 over = size(load(tableau, first)) - muladd(load(mass, first), 2 * guard, level)
                 store(excess, first, if_above(load(kept, first), 0.0, over, 0.0))
-            for index in range(shape.n_rows, shape.n_rows + shape.n_hard):
+            for index in range(shape.n_rows, shape.n_rows + shape.n_constraints):
                 excess[index] = -tableau[index] - 2 * guard * mass[index]
             row = largest(excess, shape.stride)
             if not excess[row] > 0:
@@ -178,14 +178,14 @@ def chebyshev(rows: Rows, resid: Pointer, point: Pointer, support: Pointer) -> i
     shape = shape_of(rows, rows.n_terms)
     tableau = floats(shape.length)
     fill(tableau, shape, rows)
-    tracked = rows.n_rows + rows.n_hard
+    tracked = rows.n_rows + rows.n_constraints
     for row in range(rows.n_rows):
         tableau[row] = resid[row]
         column(tableau, shape, KEPT)[row] = 1.0
     for term in range(1, rows.n_terms):
         tableau[term * shape.stride + tracked + term] = 1.0
-        for index in range(rows.n_hard):
-            tableau[rows.n_rows + index] += rows.hard[index * rows.n_terms + term] * point[term]
+        for index in range(rows.n_constraints):
+            tableau[rows.n_rows + index] += rows.constraints[index * rows.n_terms + term] * point[term]
     exceeds(tableau, shape, -1, math.inf, 0.0)
     count = 0
     for term in range(1, shape.n_columns):

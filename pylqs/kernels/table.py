@@ -1,7 +1,7 @@
 """The data as the kernels see it.
 
 A fit is a point v = (1, u). Row i's residual is the linear form sum_j forms[j, i] * v[j], and constraint k
-holds when sum_j hard[k, j] * v[j] >= 0.
+holds when sum_j constraints[k, j] * v[j] >= 0.
 """
 
 from typing import NamedTuple
@@ -27,12 +27,12 @@ class Table(NamedTuple):
         multiple of `WIDTH`, and the padding is zero.
     n_rows : int
         The rows in use. A leading part of a table is a table if its length is a multiple of `WIDTH`.
-    hard : (n_hard, n_terms) ndarray
+    constraints : (n_constraints, n_terms) ndarray
     """
 
     columns: Floats
     n_rows: int
-    hard: Floats
+    constraints: Floats
 
 
 class Rows(NamedTuple):
@@ -42,14 +42,21 @@ class Rows(NamedTuple):
     n_rows: int
     stride: int
     n_terms: int
-    hard: Pointer
-    n_hard: int
+    constraints: Pointer
+    n_constraints: int
 
 
 @inline
 def view(table: Table) -> Rows:
-    columns, hard = table.columns, table.hard
-    return Rows(at(columns, 0), table.n_rows, columns.shape[1], hard.shape[1], at(hard, 0), hard.shape[0])
+    columns, constraints = table.columns, table.constraints
+    return Rows(
+        at(columns, 0),
+        table.n_rows,
+        columns.shape[1],
+        constraints.shape[1],
+        at(constraints, 0),
+        constraints.shape[0],
+    )
 
 
 @inline
@@ -78,4 +85,4 @@ def gather(rows: Rows, chosen: Pointer, count: int, room: Pointer) -> Rows:
             store(target, stride - WIDTH, spread(0.0))
         for row in range(count):
             target[row] = source[chosen[row]]
-    return Rows(room, count, stride, rows.n_terms, rows.hard, rows.n_hard)
+    return Rows(room, count, stride, rows.n_terms, rows.constraints, rows.n_constraints)

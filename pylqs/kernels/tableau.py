@@ -35,7 +35,7 @@ class Shape(NamedTuple):
     """Data rows come first, then the constraints, then (if asked for) one row for each axis."""
 
     n_rows: int
-    n_hard: int
+    n_constraints: int
     stride: int
     n_columns: int
     length: int
@@ -43,10 +43,10 @@ class Shape(NamedTuple):
 
 @inline
 def shape_of(rows: Rows, n_tracked: int) -> Shape:
-    stride = padded(rows.n_rows + rows.n_hard + n_tracked)
+    stride = padded(rows.n_rows + rows.n_constraints + n_tracked)
     n_columns = rows.n_terms + 1
     length = (n_columns + 5) * stride + 4 * padded(n_columns) + WIDTH
-    return Shape(rows.n_rows, rows.n_hard, stride, n_columns, length)
+    return Shape(rows.n_rows, rows.n_constraints, stride, n_columns, length)
 
 
 @inline
@@ -74,8 +74,8 @@ def fill(tableau: Pointer, shape: Shape, rows: Rows) -> None:
     for term in range(rows.n_terms):
         entries = at(tableau, term * shape.stride)
         copy(at(rows.forms, term * rows.stride), entries, rows.n_rows)
-        for index in range(rows.n_hard):
-            entries[rows.n_rows + index] = rows.hard[index * rows.n_terms + term]
+        for index in range(rows.n_constraints):
+            entries[rows.n_rows + index] = rows.constraints[index * rows.n_terms + term]
             doubt[rows.n_rows + index] = 4 * EPS
         for row in range(0, shape.stride, WIDTH):
             store(mass, row, muladd(size(load(entries, row)), 2.0, load(mass, row)))

@@ -48,7 +48,7 @@ class Chart:
         if problem.root_weights is not None:
             self.columns[: len(frame), : self.n_rows] *= problem.root_weights[order]
             self.columns[len(frame) + NOISE, : self.n_rows] *= problem.root_weights[order]
-        self._hard, self._n_listed = np.empty((0, len(frame))), 0
+        self._constraints, self._n_listed = np.empty((0, len(frame))), 0
 
     def table(self, n_rows: int | None = None) -> Table:
         """The leading `n_rows` rows, or all, with the constraints listed so far."""
@@ -63,8 +63,11 @@ class Chart:
             lengths = np.abs(forms[:, 1:]).max(axis=1)
             # An inequality that the equalities settle has no length, and holds wherever the anchor does.
             binds = lengths > 64 * noise
-            self._hard, self._n_listed = np.ascontiguousarray(forms[binds] / lengths[binds, None]), n_listed
-        return Table(self.columns, n_rows or self.n_rows, self._hard)
+            self._constraints, self._n_listed = (
+                np.ascontiguousarray(forms[binds] / lengths[binds, None]),
+                n_listed,
+            )
+        return Table(self.columns, n_rows or self.n_rows, self._constraints)
 
     def coef(self, point: Floats) -> Floats:
         coef = np.empty(self.frame.shape[1])

@@ -31,11 +31,11 @@ def is_dominated(rows: Rows, chosen: Pointer, count: int, box: Box) -> bool:
     as good, and lies in a box that this rule does not close.
     """
     terms = rows.n_terms
-    walls, few = floats(rows.n_hard * terms), ints(3 * terms)
+    walls, few = floats(rows.n_constraints * terms), ints(3 * terms)
     n_walls, n_few = 0, min(count, 3 * terms)
-    for index in range(rows.n_hard):
-        value, reach, error = constraint_range(at(rows.hard, index * terms), box, terms)
-        copy(at(rows.hard, index * terms), at(walls, n_walls * terms), terms)
+    for index in range(rows.n_constraints):
+        value, reach, error = constraint_range(at(rows.constraints, index * terms), box, terms)
+        copy(at(rows.constraints, index * terms), at(walls, n_walls * terms), terms)
         n_walls += not value > reach + error
     for index in range(n_few):
         few[index] = chosen[index * count // n_few]
@@ -62,7 +62,7 @@ def _by_rows(
     tally: Pointer,
 ) -> int:
     terms, stride = rows.n_terms, padded(count + rows.n_terms)
-    n_walls = rows.n_hard + 2 * (terms - 1)
+    n_walls = rows.n_constraints + 2 * (terms - 1)
     w_mid, w_half = box.mid[0], box.half[0]
     forms = floats((terms + EXTRAS + 5) * stride + (n_walls + 2) * terms + 2)
     centre = at(forms, (terms + EXTRAS) * stride)
@@ -81,17 +81,17 @@ def _by_rows(
         if term:
             widest = max(widest, scales[term])
             for side in range(2):
-                wall = at(walls, (rows.n_hard + 2 * (term - 1) + side) * terms)
+                wall = at(walls, (rows.n_constraints + 2 * (term - 1) + side) * terms)
                 wall[0], wall[term] = reach * (1 + 8 * EPS) / scales[term], 2.0 * side - 1
             for row in range(count):
                 forms[term * stride + row] = rows.forms[term * rows.stride + chosen[row]] * scales[term]
-    for index in range(rows.n_hard):
+    for index in range(rows.n_constraints):
         wall = at(walls, index * terms)
         for term in range(terms):
-            part = rows.hard[index * terms + term] * origin[term]
+            part = rows.constraints[index * terms + term] * origin[term]
             wall[0] += part + (2 * terms + 8) * EPS * abs(part)
             if term:
-                wall[term] = rows.hard[index * terms + term] * scales[term]
+                wall[term] = rows.constraints[index * terms + term] * scales[term]
     local = Rows(forms, count, stride, terms, walls, n_walls)
     for row in range(count):
         source = chosen[row]

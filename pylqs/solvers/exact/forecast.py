@@ -48,7 +48,7 @@ def _promise(job: Job, tasks: Floats) -> Floats:
     """A guess at the relative sizes of subtrees, from how far each box must shrink to be refuted."""
     if job.engine == "rows":
         return np.ones(len(tasks))
-    n_terms, n_rows = job.table.hard.shape[1], job.table.n_rows
+    n_terms, n_rows = job.table.constraints.shape[1], job.table.n_rows
     forms = job.table.columns[:n_terms, : n_rows : 1 + n_rows // _SCORED_ROWS]
     mids, halves = boxes_of(tasks)
     distances = np.abs(mids @ forms) - 0.8 * band_of(job.criterion, job.band) * mids[:, :1]

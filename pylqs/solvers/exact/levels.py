@@ -93,7 +93,7 @@ def rows_of(stack: Stack, level: Level) -> Rows:
     if level.marks[FORMS] < 0:
         return rows
     forms = at(stack.arena, level.marks[FORMS])
-    return Rows(forms, count, padded(count), rows.n_terms, rows.hard, rows.n_hard)
+    return Rows(forms, count, padded(count), rows.n_terms, rows.constraints, rows.n_constraints)
 
 
 @inline

@@ -81,7 +81,7 @@ class Proof:
         if self._may_split and np.abs(table.columns).max() > HUGE / 100:
             raise ExtremeValues
         columns = table.columns.copy()
-        n_distinct = merge_copies(Table(columns, table.n_rows, table.hard))
+        n_distinct = merge_copies(Table(columns, table.n_rows, table.constraints))
         if not n_distinct:
             raise Unprovable
         self.frontiers, self._first_width = {}, self.run.width
@@ -89,7 +89,7 @@ class Proof:
         self._columns = columns if n_distinct < table.n_rows else table.columns
 
     def job(self, engine: str, target: float) -> Job:
-        table = Table(self._columns, self.n_distinct, self.chart.table().hard)
+        table = Table(self._columns, self.n_distinct, self.chart.table().constraints)
         band = target / self.chart.unit * (1 + 4 * EPS)
         hope = band * (1 + self._gap / 2)
         return Job(engine, self.criterion, table, band, hope, self.space.is_complete, self._n_retries)

@@ -91,7 +91,9 @@ def _search(criterion: Criterion, stack: Stack, task: Pointer, goal: Goal, budge
     table, tally = stack.rows, goal.tally
     terms, counts_only = table.n_terms, only_counts(criterion)
     row_work = 0.5 + 0.08 * terms if counts_only else 3.0 + 0.5 * terms
-    node_work = 90 + table.n_hard * 3 * terms if counts_only else 200 + table.n_hard * 30 * terms
+    node_work = (
+        90 + table.n_constraints * 3 * terms if counts_only else 200 + table.n_constraints * 30 * terms
+    )
     box = start_from(stack, task, criterion.need)
     depth = -1 if refutes(criterion, table, box, criterion.need, goal.band) else 0
     tally[WORK] += row_work * table.n_rows
@@ -154,7 +156,9 @@ def _next_half_stands(criterion: Criterion, stack: Stack, level: Level, child: L
         return False
     descend(level, child, rows.n_terms, step)
     box = box_of(stack, child)
-    return not ((rows.n_hard and is_infeasible(rows, box)) or refutes(criterion, rows, box, need, band))
+    return not (
+        (rows.n_constraints and is_infeasible(rows, box)) or refutes(criterion, rows, box, need, band)
+    )
 
 
 @inline

@@ -81,7 +81,7 @@ def renew(criterion: Criterion, stack: Stack, level: Level, goal: Goal) -> int:
     rows, box, is_old = rows_of(stack, level), box_of(stack, level), level.marks[AGE] >= MAX_AGE
     goal.tally[WORK] += renewal_work(rows.n_rows, rows.n_terms)
     undecided = _list_undecided(criterion, rows, box, level.state[NEED], goal.band, stack.chosen)
-    if undecided.weight < undecided.need or (rows.n_hard and is_infeasible(rows, box)):
+    if undecided.weight < undecided.need or (rows.n_constraints and is_infeasible(rows, box)):
         return REFUTED
     may_slide = goal.may_slide and box.half[0] > 0 and undecided.need == criterion.need
     if may_slide and _slides(rows, stack.chosen, undecided.n_rows, box, is_old, goal.tally):
@@ -127,7 +127,7 @@ def _centre_is_better(criterion: Criterion, table: Rows, rows: Rows, level: Leve
     point = at(tally, POINT)
     for term in range(rows.n_terms):
         point[term] = level.mid[term] / level.mid[0]
-    if rows.n_hard:
+    if rows.n_constraints:
         _project(rows, point)
     return is_within(criterion, rows, level.state[NEED], tally[HOPE], point) and is_within(
         criterion, table, criterion.need, tally[HOPE], point
@@ -137,11 +137,11 @@ def _centre_is_better(criterion: Criterion, table: Rows, rows: Rows, level: Leve
 @inner
 def _project(rows: Rows, point: Pointer) -> None:
     terms = rows.n_terms
-    moved = floats(rows.n_hard * (terms + 1))
-    copy(rows.hard, moved, rows.n_hard * terms)
-    for index in range(rows.n_hard):
+    moved = floats(rows.n_constraints * (terms + 1))
+    copy(rows.constraints, moved, rows.n_constraints * terms)
+    for index in range(rows.n_constraints):
         moved[index * terms] = dot(at(moved, index * terms), point, terms)
-    nearest_feasible(moved, rows.n_hard, terms, point, at(moved, rows.n_hard * terms))
+    nearest_feasible(moved, rows.n_constraints, terms, point, at(moved, rows.n_constraints * terms))
     release(moved)
 
 

@@ -42,8 +42,8 @@ def may_start(tally: Pointer, index: int, budget: float) -> bool:
 def is_within(criterion: Criterion, rows: Rows, need: float, band: float, point: Pointer) -> bool:
     """Whether `point` meets the constraints and is no wider than `band`, even allowing for rounding."""
     terms, stride = rows.n_terms, padded(rows.n_rows)
-    for index in range(rows.n_hard):
-        if not dot(at(rows.hard, index * terms), point, terms) > -1e-9:
+    for index in range(rows.n_constraints):
+        if not dot(at(rows.constraints, index * terms), point, terms) > -1e-9:
             return False
     zeros = floats((2 + ROOM) * stride + padded(terms) + MEMO * terms + 1)
     sizes = at(zeros, stride + padded(terms))
@@ -62,7 +62,7 @@ def is_within(criterion: Criterion, rows: Rows, need: float, band: float, point:
     if answer:
         clear(zeros, stride + padded(terms))
         memo[0] = 0.0
-        free = Rows(rows.forms, rows.n_rows, rows.stride, terms, rows.hard, 0)
+        free = Rows(rows.forms, rows.n_rows, rows.stride, terms, rows.constraints, 0)
         answer = not refutes(
             criterion, free, Box(point, zeros, sizes, zeros, zeros, at(sizes, stride), memo), need, band
         )

@@ -50,7 +50,7 @@ class Report(NamedTuple):
 def work_on(job: Job, tasks: Floats, budget: float) -> Report:
     """Do about `budget` work on `tasks`, taken in order."""
     out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
-    tally = np.zeros(POINT + job.table.hard.shape[1])
+    tally = np.zeros(POINT + job.table.constraints.shape[1])
     tally[HOPE], tally[TURN], tally[POINT] = job.hope, job.turn, 1.0
     if job.engine == "rows":
         search_rows(job.criterion, job.table, job.band, tasks, budget, out, tally)
@@ -72,7 +72,7 @@ class Frontier:
 
     @classmethod
     def whole(cls, engine: str, criterion: Criterion, table: Table) -> "Frontier":
-        n_terms = table.hard.shape[1]
+        n_terms = table.constraints.shape[1]
         if engine == "region":
             return cls(engine, faces(n_terms))
         weights = table.columns[n_terms + WEIGHT, : table.n_rows]

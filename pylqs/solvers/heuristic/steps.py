@@ -36,16 +36,16 @@ def _concentrate(criterion: Criterion, rows: Rows, point: Pointer, n_steps: int,
             continue
         is_done = not loss < lowest * (1 - tolerance)
         # With constraints, only the result of a plain step is known to be feasible.
-        if step or rows.n_hard == 0:
+        if step or rows.n_constraints == 0:
             best, lowest = value, loss
             copy(trial, point, terms)
-        if is_done or step == n_steps or value == 0 == rows.n_hard:
+        if is_done or step == n_steps or value == 0 == rows.n_constraints:
             break
         copy(plain, previous, terms)
         least_squares_step(rows, weights, resid, trial)
         copy(trial, plain, terms)
         run += 1
-        momentum = max(run - 2.0, 0.0) / (run + 1) if rows.n_hard == 0 else 0.0
+        momentum = max(run - 2.0, 0.0) / (run + 1) if rows.n_constraints == 0 else 0.0
         for term in range(1, terms if momentum else 0):
             trial[term] += momentum * (plain[term] - previous[term])
     release(resid)
