@@ -6,7 +6,7 @@ from pylqs.criteria.estimator import Criterion
 from pylqs.criteria.hooks import refine, weigh
 from pylqs.kernels.jit import entry, inner
 from pylqs.kernels.least_squares import least_squares_step
-from pylqs.kernels.memory import Pointer, at, clear, copy, floats, ints, release
+from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, floats, int_parts, ints, release
 from pylqs.kernels.select import ranked, uniform
 from pylqs.kernels.simd import WIDTH, load, muladd, padded, spread, store
 from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, Table, extra, gather, residuals, view
@@ -20,9 +20,7 @@ def _concentrate(criterion: Criterion, rows: Rows, point: Pointer, n_steps: int,
     On many rows the steps shrink slowly, so each is lengthened by a share of the last one until that fails.
     """
     terms, stride = rows.n_terms, padded(rows.n_rows)
-    resid = floats(2 * stride + 3 * terms)
-    weights, trial = at(resid, stride), at(resid, 2 * stride)
-    plain, previous = at(trial, terms), at(trial, 2 * terms)
+    resid, weights, trial, plain, previous = float_parts(stride, stride, terms, terms, terms)
     copy(point, trial, terms)
     best, lowest, run, momentum = math.inf, math.inf, 0, 0.0
     for step in range(n_steps + 1):
@@ -100,11 +98,11 @@ def add_starts(
     """
     rows = view(table)
     count, terms, stride = rows.n_rows, rows.n_terms, padded(rows.n_rows)
-    leverage = floats((terms + EXTRAS + 2) * stride + (terms + EXTRAS) * padded(2 * terms) + terms)
-    ranks, central_room = at(leverage, stride), at(leverage, 2 * stride)
-    few_room = at(central_room, (terms + EXTRAS) * stride)
-    point = at(few_room, (terms + EXTRAS) * padded(2 * terms))
-    order, random = ints(2 * count + 1), ints(1)
+    height = terms + EXTRAS
+    leverage, ranks, central_room, few_room, point = float_parts(
+        stride, stride, height * stride, height * padded(2 * terms), terms
+    )
+    order, random = int_parts(2 * count + 1, 1)
     for row in range(0, count, WIDTH):
         squares = spread(0.0)
         for term in range(1, terms):
@@ -142,7 +140,6 @@ def add_starts(
         _admit(at(pool, 0), pool.shape[0], terms, value, point, apart)
     release(leverage)
     release(order)
-    release(random)
 
 
 @entry

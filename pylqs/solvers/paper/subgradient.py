@@ -6,7 +6,7 @@ from pylqs.kernels.jit import kernel
 from pylqs.kernels.memory import at
 from pylqs.kernels.select import ranked
 from pylqs.problem import Floats
-from pylqs.solvers.paper.projection import Polyhedron, project
+from pylqs.solvers.paper.projection import Polyhedron, move_into
 
 
 @kernel
@@ -29,7 +29,7 @@ def descend(
     resid, sizes = np.empty(n_rows), np.empty(n_rows)
     constrained = len(region.normals) + len(region.l1_map) > 0
     for _ in range(n_steps):
-        feasible = not constrained or project(region, point)
+        feasible = not constrained or move_into(region, at(point, 0), n_coefs)
         for i in range(n_rows):
             resid[i] = y[i]
         for j in range(n_coefs):
