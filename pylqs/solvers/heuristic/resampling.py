@@ -3,13 +3,14 @@
 import math
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from pylqs.criteria import estimator_of, evaluate
 from pylqs.problem import EPS, Floats, Ints
 from pylqs.solvers.centring import centre_columns
-from pylqs.solvers.heuristic import subset_fits
+from pylqs.solvers.heuristic import subset_fits, weighted_shifts
 from pylqs.solvers.run import Run
 from pylqs.solvers.solver_options import read_options
 
@@ -65,6 +66,8 @@ class _Resampling:
         self.x, self._x_centre = centre_columns(problem.x, problem.intercept)
         self._y_centre = 0.0 if problem.intercept is None else float(np.median(problem.y))
         self.y = problem.y - self._y_centre
+        weighted = replace(problem, x=self.x, y=self.y).unweighted()
+        self.weighted_x, self.weighted_y = weighted.x, weighted.y
         self.coef: Floats | None = None
         self.score = math.inf
         self.n_tried = self.n_singular = 0
@@ -79,12 +82,15 @@ class _Resampling:
     def scan(self, reserve: float) -> bool:
         """Try the subsets until only `reserve` seconds are left, and say whether all were tried."""
         run = self.run
+        # A fit through p rows does not depend on their weights, which could only make it look singular.
+        is_exact = self.size == run.problem.n_coefs
+        x, y = (self.x, self.y) if is_exact else (self.weighted_x, self.weighted_y)
         for subsets in self._batches():
             if self.n_tried and not (run.tick() and run.remaining() > reserve):
                 return False
             coefs = np.empty((len(subsets), run.problem.n_coefs))
             regular = np.empty(len(subsets), dtype=np.bool_)
-            subset_fits.fit_subsets(self.x, self.y, subsets, coefs, regular)
+            subset_fits.fit_subsets(x, y, subsets, coefs, regular)
             self.n_tried += len(subsets)
             self.n_singular += len(subsets) - int(regular.sum())
             run.details.update(n_subsets=self.n_tried, n_singular=self.n_singular, subset_size=self.size)
@@ -118,27 +124,11 @@ class _Resampling:
             yield subsets
 
     def _pick_by_order(self, coefs: Floats, subsets: Ints) -> None:
-        problem = self.run.problem
+        problem, are_squares = self.run.problem, self.scoring == "squares"
         if self.adjusts:
-            # The intercept of a fit through a wild row would round every other residual to one value.
-            coefs[:, problem.intercept] = 0
-        resid = self.y - coefs @ self.x.T
-        if self.adjusts:
-            resid.sort(axis=1)
-            scores, shifts = np.empty(len(coefs)), np.empty(len(coefs))
-            best = (
-                subset_fits.tightest_windows if self.scoring == "squares" else subset_fits.narrowest_windows
-            )
-            best(resid, problem.quantile, scores, shifts)
-            coefs[:, problem.intercept] = shifts
-            # So can a wild slope, where x is tied. No window counts as narrower than its rounding error.
-            rounding = 4 * EPS * np.abs(shifts)
-            scores = np.maximum(
-                scores, problem.quantile * rounding**2 if self.scoring == "squares" else rounding
-            )
+            scores = self._adjust(coefs, are_squares)
         else:
-            least = np.partition(np.abs(resid), problem.quantile - 1, axis=1)[:, : problem.quantile]
-            scores = np.square(least).sum(axis=1) if self.scoring == "squares" else least[:, -1]
+            scores = weighted_shifts.scores_of(self._residuals(coefs), problem.quantile, are_squares)
         winner = None
         for k in np.flatnonzero(scores < self.score):
             if scores[k] < self.score * (1 - subset_fits.TIE) and self._is_feasible(coefs[k]):
@@ -146,10 +136,33 @@ class _Resampling:
         if winner is not None:
             self._keep(coefs[winner], subsets[winner])
 
+    def _adjust(self, coefs: Floats, are_squares: bool) -> Floats:
+        """Give each fit the intercept that suits its slopes, and return the scores."""
+        problem = self.run.problem
+        quantile, roots = problem.quantile, problem.root_weights
+        # The intercept of a fit through a wild row would round every other residual to one value.
+        own, coefs[:, problem.intercept] = coefs[:, problem.intercept].copy(), 0
+        resid = self.y - coefs @ self.x.T
+        scores, shifts = np.empty(len(coefs)), np.empty(len(coefs))
+        windows = subset_fits.tightest_windows if are_squares else subset_fits.narrowest_windows
+        windows(np.sort(resid, axis=1), quantile, scores, shifts)
+        if roots is not None and are_squares:
+            scores, shifts = weighted_shifts.tightest(resid, roots, quantile, [shifts, own])
+        elif roots is not None:
+            scores, shifts = weighted_shifts.narrowest(resid, roots, quantile, [shifts, own], self.score)
+        coefs[:, problem.intercept] = shifts
+        # So can a wild slope, where x is tied. No window counts as narrower than its rounding error.
+        rounding = 4 * EPS * np.abs(shifts) * (1.0 if roots is None else roots.min())
+        return np.maximum(scores, quantile * rounding**2 if are_squares else rounding)
+
+    def _residuals(self, coefs: Floats) -> Floats:
+        """One row of weighted residuals for each fit."""
+        return self.weighted_y - coefs @ self.weighted_x.T
+
     def _pick_by_scale(self, coefs: Floats, subsets: Ints) -> None:
         """A fit has a smaller scale than the best one exactly when its chi sum there is under the target."""
         problem = self.run.problem
-        resid = self.y - coefs @ self.x.T
+        resid = self._residuals(coefs)
         target = (problem.n_rows - problem.n_coefs) / 2
         scores = np.empty(len(coefs))
         first = 0
@@ -185,7 +198,7 @@ def _reweight(run: Run, search: _Resampling, coef: Floats) -> None:
         cutoff = run.problem.k0 * scale
         rows = np.flatnonzero(np.abs(resid) < cutoff)
         root_weight = 1 - (resid[rows] / cutoff) ** 2
-        weighted = search.x[rows] * root_weight[:, None]
+        weighted = search.weighted_x[rows] * root_weight[:, None]
         units = np.abs(weighted).max(axis=0)
         units[units == 0] = 1
         coef = coef + np.linalg.lstsq(weighted / units, resid[rows] * root_weight, rcond=None)[0] / units

@@ -138,9 +138,9 @@ def _first_fits(run: Run, warm_start: bool) -> Floats:
     aside = Run(run.problem, replace(run.settings, time_limit=seconds, progress=False))
     if run.settings.start is None:
         # The paper's cold start is the least squares fit.
-        size = np.abs(run.problem.x).max(axis=0)
-        rows = slice(_MAX_ROWS)
-        run.offer(np.linalg.lstsq(run.problem.x[rows] / size, run.problem.y[rows], rcond=None)[0] / size)
+        plain, rows = run.problem.unweighted(), slice(_MAX_ROWS)
+        size = np.abs(plain.x).max(axis=0)
+        run.offer(np.linalg.lstsq(plain.x[rows] / size, plain.y[rows], rcond=None)[0] / size)
     if run.coef is not None:
         aside.offer(run.coef)
     find_incumbent(aside)

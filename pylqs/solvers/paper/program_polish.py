@@ -10,7 +10,7 @@ from pylqs.problem import Floats, Ints
 from pylqs.solvers.paper.largest_sum import LargestSum
 from pylqs.solvers.paper.program_scope import Scope
 from pylqs.solvers.paper.projection import Polyhedron
-from pylqs.solvers.paper.standard import Standard, standardize
+from pylqs.solvers.paper.standard import Standard, standardize, weigh_rows
 from pylqs.solvers.run import Run
 
 
@@ -34,11 +34,13 @@ def polish(run: Run, scope: Scope, axes: Floats, point: Floats) -> list[Floats]:
 
 
 def _chebyshev_fit(run: Run, scope: Scope, axes: Floats, rows: Ints, near: Floats) -> Floats | None:
-    kept = replace(run.problem, x=run.problem.x[rows], y=run.problem.y[rows])
+    problem = run.problem
+    roots = None if problem.root_weights is None else problem.root_weights[rows]
+    kept = replace(problem, x=problem.x[rows], y=problem.y[rows], root_weights=roots)
     # Shorten the axes along which a kept leverage row lies, so that it is fitted exactly and not scaled down.
     with np.errstate(over="ignore", invalid="ignore"):
         triangle = np.linalg.qr(
-            np.vstack([kept.x @ axes / math.sqrt(len(rows)), np.eye(len(axes))]), mode="r"
+            np.vstack([weigh_rows(kept, kept.x @ axes) / math.sqrt(len(rows)), np.eye(len(axes))]), mode="r"
         )
     if not (np.isfinite(triangle).all() and np.diag(triangle).all()):
         return None

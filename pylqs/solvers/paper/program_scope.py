@@ -11,7 +11,7 @@ import numpy as np
 
 from pylqs.problem import EPS, Floats, Problem
 from pylqs.solvers.paper.programs import Corners
-from pylqs.solvers.paper.standard import Standard, standardize
+from pylqs.solvers.paper.standard import Standard, standardize, weigh_rows
 
 # No residual that a box allows may exceed this many band widths. Rows that would are scaled down.
 _LARGEST_REACH = 1e6
@@ -38,7 +38,8 @@ class Scope:
         space = self.space
         reach = np.full(len(space.axes), 10.0) if self.box is None else np.abs(self.box).max(axis=0)
         with np.errstate(over="ignore", invalid="ignore"):
-            x = np.abs(space.problem.x) * (1.0 if space.shrinkage is None else space.shrinkage[:, None])
+            x = weigh_rows(space.problem, np.abs(space.problem.x))
+            x = x * (1.0 if space.shrinkage is None else space.shrinkage[:, None])
             summed = float(np.finfo(np.longdouble).eps) * len(reach) * (x @ (np.abs(space.axes) @ reach))
         stored = 4 * EPS * (np.abs(space.x) @ reach + np.abs(space.y))
         error = np.max(summed + stored) + 4 * EPS * np.abs(space.region.l1_shift).sum()

@@ -1,7 +1,7 @@
 """Standard coordinates, in which absolute tolerances and fixed steps mean the same for all data.
 
 A fit is written ``coef = origin + unit * axes @ point``. The axes whiten the bulk of the rows, and `unit` is
-a typical residual. Row i then has the residual ``unit * (y[i] - x[i] @ point)``, with x and y near 1.
+a typical residual. Row i has the weighted residual ``unit * (y[i] - x[i] @ point)``, with x and y near 1.
 
 Rows that stay enormous are scaled down whole, x and y together. That keeps the sign of a row's residual and
 the fits that pass through it, and only makes the row easier to fit, so a lower bound stays a lower bound.
@@ -80,7 +80,8 @@ def standardize(
     if unit is None:
         unit = objective if 0 < objective < np.inf else 1.0
     with np.errstate(over="ignore", invalid="ignore"):
-        x = (problem.x.astype(np.longdouble) @ axes).astype(np.float64) if precise else problem.x @ axes
+        x = weigh_rows(problem, (problem.x.astype(np.longdouble) if precise else problem.x) @ axes)
+        x = x.astype(np.float64, copy=False)
         y = resid / unit
     factor = None
     if not (-largest <= min(x.min(), y.min()) and max(x.max(), y.max()) <= largest):
@@ -91,15 +92,25 @@ def standardize(
     return Standard(problem, origin, axes, unit, x, y, _region(problem, origin, unit * axes), factor)
 
 
+def weigh_rows(problem: Problem, matrix: np.ndarray) -> np.ndarray:
+    """`matrix`, which has a row for each of the problem's, times any root weights."""
+    return matrix if problem.root_weights is None else matrix * problem.root_weights[:, None]
+
+
 def whitening_axes(problem: Problem) -> Floats:
-    """A (p, p) matrix that makes the columns of x orthonormal in the mean, with leverage rows pulled in."""
-    x, centre = centre_columns(problem.x[sample_rows(problem.n_rows)], problem.intercept)
+    """A (p, p) matrix that makes the weighted x orthonormal in the mean, with leverage rows pulled in."""
+    rows = sample_rows(problem.n_rows)
+    x, centre = centre_columns(problem.x[rows], problem.intercept)
     spread = np.array([_typical_size(column) for column in x.T])
     axes = np.diag(1 / spread)
     if problem.intercept is not None:
         axes[problem.intercept] -= centre / spread
     with np.errstate(over="ignore"):
-        x = np.nan_to_num(x / spread)
+        x = x / spread
+        if problem.root_weights is not None:
+            typical = _typical_size(problem.root_weights[rows])
+            x, axes = x * (problem.root_weights[rows, None] / typical), axes / typical
+    x = np.nan_to_num(x)
     # The second pass pulls in the rows whose leverage only shows once collinear columns are separated.
     for _ in range(2):
         size = np.abs(x).max(axis=1)
