@@ -12,7 +12,6 @@ from pylqs.problem import EPS, Floats, Ints
 from pylqs.solvers.centring import centre_columns
 from pylqs.solvers.heuristic import subset_fits, weighted_shifts
 from pylqs.solvers.run import Run
-from pylqs.solvers.solver_options import read_options
 
 # nsamp="best" tries every subset when there are fewer than this.
 _FEW_SUBSETS = 5000
@@ -25,7 +24,6 @@ _MAX_REWEIGHTINGS = 500
 
 def solve_progress(run: Run) -> None:
     """Resample as MASS::lqs does. For S, reweight the best fit to convergence."""
-    read_options(run.settings, {})
     search = _Resampling(run)
     finished = search.scan(reserve=0.0)
     if not finished:

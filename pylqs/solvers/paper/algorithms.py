@@ -14,7 +14,6 @@ from functools import cached_property
 import numpy as np
 
 from pylqs.problem import Floats
-from pylqs.solvers import solver_options as check
 from pylqs.solvers.centring import sample_rows
 from pylqs.solvers.paper.largest_sum import LargestSum
 from pylqs.solvers.paper.projection import project
@@ -49,34 +48,23 @@ class Options:
     large_scale: bool | None = None
 
 
-_STARTS = {
-    "init": check.one_of("lad", "chebyshev"),
-    "runs": check.count,
-    "eta": check.non_negative,
-    "subsamples": check.count,
-}
-_SEQUENTIAL_LP = {"tol": check.non_negative}
-_SUBGRADIENT = {"max_iter": check.count, "step": check.positive, "standardize": check.flag}
-
-
 def solve_sequential_lp(run: Run) -> None:
     """Algorithm 1 from each start."""
-    search = Search(run, Options(**check.read_options(run.settings, _STARTS | _SEQUENTIAL_LP)))
+    search = Search(run, Options(**run.settings.solver_options))
     for start in search.starts():
         search.sequential_lp(start)
 
 
 def solve_subgradient(run: Run) -> None:
     """Algorithm 2 from each start."""
-    search = Search(run, Options(**check.read_options(run.settings, _STARTS | _SUBGRADIENT)))
+    search = Search(run, Options(**run.settings.solver_options))
     for start in search.starts():
         search.subgradient(start)
 
 
 def solve_hybrid(run: Run) -> None:
     """Algorithm 3 from each start; or in its large-scale form, Algorithm 1 from the best of Algorithm 2."""
-    checks = _STARTS | _SUBGRADIENT | _SEQUENTIAL_LP | {"large_scale": check.flag}
-    options = Options(**check.read_options(run.settings, checks))
+    options = Options(**run.settings.solver_options)
     search = Search(run, options)
     large = run.problem.n_rows >= _LARGE_SCALE_ROWS if options.large_scale is None else options.large_scale
     if not large:

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from pylqs.solvers.paper.mixed_integer import OPTIONS, TOLERANCE, Reports, solve_mixed_integer
+from pylqs.solvers.paper.mixed_integer import OPTIONS, TOLERANCE, Reports, solve_mixed_integer, split_options
 from pylqs.solvers.paper.programs import Program
 from pylqs.solvers.run import Run
-from pylqs.solvers.solver_options import one_of, split_options
 
 _NO_LICENCE, _SIZE_LIMIT = 10009, 10010
 _TOLERANCES = ("FeasibilityTol", "OptimalityTol", "IntFeasTol")
@@ -21,7 +20,7 @@ _OTHER_SOLVERS = "solver='auto' and solver='highs' need no licence."
 def solve_gurobi(run: Run) -> None:
     """Solve with Gurobi. Any of `solver_options` that is not ours is a Gurobi parameter."""
     settings = run.settings
-    options, given = split_options(settings, OPTIONS | {"formulation": one_of("sos", "big_m")})
+    options, given = split_options(run, (*OPTIONS, "formulation"))
     parameters = {
         "OutputFlag": 0,
         **dict.fromkeys(_TOLERANCES, TOLERANCE),

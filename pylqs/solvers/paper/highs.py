@@ -6,10 +6,9 @@ from typing import Any
 import highspy
 import numpy as np
 
-from pylqs.solvers.paper.mixed_integer import OPTIONS, TOLERANCE, Reports, solve_mixed_integer
+from pylqs.solvers.paper.mixed_integer import OPTIONS, TOLERANCE, Reports, solve_mixed_integer, split_options
 from pylqs.solvers.paper.programs import Program
 from pylqs.solvers.run import Run
-from pylqs.solvers.solver_options import split_options
 
 _TOLERANCES = ("mip_feasibility_tolerance", "primal_feasibility_tolerance", "dual_feasibility_tolerance")
 
@@ -23,7 +22,7 @@ _LIMITS = (_Status.kTimeLimit, _Status.kIterationLimit, _Status.kSolutionLimit, 
 def solve_highs(run: Run) -> None:
     """Solve with HiGHS. Any of `solver_options` that is not ours is a HiGHS option."""
     settings = run.settings
-    options, given = split_options(settings, OPTIONS)
+    options, given = split_options(run, OPTIONS)
     parameters = {
         **dict.fromkeys(_TOLERANCES, TOLERANCE),
         "small_matrix_value": 1e-12,

@@ -14,7 +14,7 @@ A mixed-integer solver works to tolerances, so neither its fit nor its bound is 
 import math
 import threading
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -22,7 +22,6 @@ import numpy as np
 
 from pylqs.criteria import evaluate
 from pylqs.problem import Floats
-from pylqs.solvers import solver_options as check
 from pylqs.solvers.heuristic.incumbent import find_incumbent
 from pylqs.solvers.paper.background import run_in_background
 from pylqs.solvers.paper.program_polish import polish
@@ -36,7 +35,6 @@ TOLERANCE = 1e-9
 _MARGIN = 50
 
 _DEFAULT_RADIUS = 10.0
-_MAX_RADIUS = 1000.0
 
 # On more rows the solvers prove nothing, and cannot be stopped promptly.
 _MAX_ROWS = 50_000
@@ -72,21 +70,13 @@ class Reports:
 Backend = Callable[[Program, Reports, threading.Event], None]
 
 
-def _half_widths(label: str, value: Any) -> Floats:
-    if isinstance(value, Mapping):
-        raise TypeError(
-            f"{label} must be a half-width, or one for each coefficient. For limits, use bounds=."
-        )
-    return np.array([check.positive(label, entry) for entry in np.ravel(np.array(value, dtype=object))])
+OPTIONS = ("warm_start", "box", "radius")
 
 
-def _radius(label: str, value: Any) -> float:
-    if check.positive(label, value) > _MAX_RADIUS:
-        raise ValueError(f"{label} must be at most {_MAX_RADIUS:g}: beyond that, tolerances swamp the bound.")
-    return float(value)
-
-
-OPTIONS = {"warm_start": check.flag, "box": _half_widths, "radius": _radius}
+def split_options(run: Run, ours: Sequence[str]) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The entries of `solver_options` that are `ours`, and those for the solver's library."""
+    theirs = dict(run.settings.solver_options)
+    return {name: theirs.pop(name) for name in ours if name in theirs}, theirs
 
 
 def solve_mixed_integer(
@@ -95,16 +85,11 @@ def solve_mixed_integer(
     *,
     formulation: str,
     warm_start: bool = True,
-    box: Floats | None = None,
+    box: Sequence[float] | None = None,
     radius: float | None = None,
 ) -> None:
     """Solve the "sos" or "big_m" program with `backend`. docs/solvers.md explains the options."""
     n_rows, n_coefs = run.problem.x.shape
-    if box is not None and radius is not None:
-        raise ValueError("solver_options takes 'box' or 'radius', not both: each describes the whole box.")
-    if box is not None and len(box) not in (1, n_coefs):
-        raise ValueError(f"solver_options['box'] must be one half-width or {n_coefs}, not {len(box)}.")
-
     witness = _first_fits(run, warm_start)
     if n_rows > _MAX_ROWS:
         run.offer(witness)

@@ -143,8 +143,3 @@ def test_a_search_cut_short_says_so():
     found = progress(stored_peers.problem("toxicity", "lts"), nsamp="exact", time_limit=0.05)
     assert f"{found.details['n_subsets']:,} subsets" in found.obstacle
     assert math.isfinite(found.objective)
-
-
-def test_solver_options_are_refused():
-    with pytest.raises(ValueError, match="no option 'runs'"):
-        progress(many_levels(), solver_options={"runs": 3})

@@ -1,5 +1,4 @@
 import functools
-import math
 import sys
 from dataclasses import replace
 
@@ -9,6 +8,7 @@ import stored_peers
 import subset_lp
 
 from benchmarks.examples import EXAMPLES
+from pylqs.options.solver_choice import for_solver
 from pylqs.problem import Constraints, Problem
 from pylqs.settings import Settings
 from pylqs.solvers.paper import mixed_integer
@@ -25,7 +25,7 @@ SOLVERS = ["highs", pytest.param("gurobi", marks=pytest.mark.gurobi)]
 
 def fit(problem, solver, options=None, **settings):
     settings = {"time_limit": 120, "n_jobs": 1, **settings}
-    return solve(problem, Settings(solver=solver, solver_options=options or {}, **settings))
+    return solve(problem, for_solver(problem, Settings(solver, options or {}, **settings)))
 
 
 def covers(found, coef):
@@ -250,12 +250,6 @@ def test_the_size_limit_of_the_bundled_licence_names_the_other_solvers():
     ("options", "error", "message"),
     [
         ({"nonsense": 1}, ValueError, "nonsense.*warm_start"),
-        ({"box": -1}, ValueError, "box.*not negative"),
-        ({"box": math.inf}, ValueError, "box.*finite"),
-        ({"box": [1, 2]}, ValueError, "one half-width or 3"),
-        ({"box": {"x": (0, 1)}}, TypeError, "use bounds="),
-        ({"box": 1, "radius": 1}, ValueError, "not both"),
-        ({"radius": 1e9}, ValueError, "at most 1000"),
         ({"threads": "many"}, ValueError, "threads"),
     ],
 )

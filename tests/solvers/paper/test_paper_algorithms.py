@@ -206,21 +206,3 @@ def test_background_work_is_stopped_by_an_interrupt_and_passes_on_its_errors():
     assert stopped.wait(30)
     with pytest.raises(ZeroDivisionError):
         run_in_background(run, lambda stop: 1 / 0)
-
-
-@pytest.mark.parametrize(
-    ("solver", "options", "error", "message"),
-    [
-        ("hybrid", {"init": "ols"}, ValueError, "'lad' or 'chebyshev'"),
-        ("hybrid", {"runs": 0}, ValueError, "runs.*above 0"),
-        ("hybrid", {"runs": 2.5}, ValueError, "whole number"),
-        ("hybrid", {"tol": math.nan}, ValueError, "tol.*finite"),
-        ("hybrid", {"large_scale": "yes"}, TypeError, "True or False"),
-        ("subgradient", {"step": "big"}, TypeError, "must be a number"),
-        ("subgradient", {"tol": 0.1}, ValueError, "no option 'tol'.*max_iter"),
-        ("sequential_lp", {"step": 2}, ValueError, "no option 'step'"),
-    ],
-)
-def test_bad_options_are_named(solver, options, error, message):
-    with pytest.raises(error, match=message):
-        fit(ex1(), solver, **options)
