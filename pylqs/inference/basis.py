@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pylqs.problem import EPS, Bools, Floats
+from pylqs.problem import EPS, Bools, Floats, Problem
 
 
 @dataclass(frozen=True)
@@ -12,7 +12,8 @@ class Basis:
     """Coordinates in which the chosen rows have orthonormal columns, but for zeros in `null` directions.
 
     A row `x` has the coordinates ``((x - centre) / size) @ rotation``. `centre` is 0 without an intercept,
-    and 0 in the intercept's own place.
+    and 0 in the intercept's own place. With weights, it is the coordinates times the root weights that are
+    orthonormal.
     """
 
     centre: Floats
@@ -25,9 +26,11 @@ class Basis:
     def rank(self) -> int:
         return self.null.size - int(np.count_nonzero(self.null))
 
-    def coordinates(self, x: Floats) -> Floats:
+    def coordinates(self, x: Floats, root_weights: Floats | None = None) -> Floats:
         shifted = x - self.centre
         shifted /= self.size
+        if root_weights is not None:
+            shifted *= root_weights[:, None]
         return shifted @ self.rotation
 
     def directions(self) -> Floats:
@@ -51,7 +54,31 @@ class Basis:
         return free
 
 
-def basis_of(x: Floats, intercept: int | None, extra: Floats | None = None) -> Basis:
+def basis_on(problem: Problem, rows: Bools) -> Basis:
+    """The basis for some rows of a problem, with their weights."""
+    if not rows.any():
+        return basis_of(np.zeros((1, problem.n_coefs)), problem.intercept)
+    x = problem.x.compress(rows, axis=0)
+    return basis_of(x, problem.intercept, root_weights=root_weights_on(problem, rows))
+
+
+def coordinates_on(problem: Problem, rows: Bools, basis: Basis) -> Floats:
+    """(rows, rank): the weighted coordinates of some rows, without the null directions."""
+    coordinates = basis.coordinates(problem.x.compress(rows, axis=0), root_weights_on(problem, rows))
+    return coordinates[:, ~basis.null] if basis.null.any() else coordinates
+
+
+def root_weights_on(problem: Problem, rows: Bools) -> Floats | None:
+    return None if problem.root_weights is None else problem.root_weights[rows]
+
+
+def weighted(values: Floats, root_weights: Floats | None) -> Floats:
+    return values if root_weights is None else values * root_weights
+
+
+def basis_of(
+    x: Floats, intercept: int | None, extra: Floats | None = None, root_weights: Floats | None = None
+) -> Basis:
     """The basis for the rows `x`, (m, p) with m >= 1, and for `extra` linear forms in the coefficients."""
     n_rows, n_coefs = x.shape
     centre = np.zeros(n_coefs)
@@ -61,6 +88,8 @@ def basis_of(x: Floats, intercept: int | None, extra: Floats | None = None) -> B
         centre = np.partition(sample, len(sample) // 2, axis=0)[len(sample) // 2]
         centre[intercept] = 0.0
     scaled = x - centre
+    if root_weights is not None:
+        scaled *= root_weights[:, None]
     size = np.abs(scaled).max(axis=0)
     size[size == 0] = 1.0
     scaled /= size

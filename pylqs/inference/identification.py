@@ -39,12 +39,13 @@ def undetermined(problem: Problem, coef: Floats, resid: Floats, objective: float
 
 def plainly_determined(problem: Problem, coef: Floats, objective: float) -> bool:
     """A quick test for the usual case, since every fit pays for it. False means only "look closer"."""
-    reach = estimator_of(problem).least_edge(problem, objective)
-    return _near_rows_span(problem.x, problem.y, coef, reach * (1 + _TIE))
+    reach = estimator_of(problem).least_edge(problem, objective) * (1 + _TIE)
+    root_weights = np.empty(0) if problem.root_weights is None else problem.root_weights
+    return _near_rows_span(problem.x, problem.y, root_weights, coef, reach)
 
 
 @kernel
-def _near_rows_span(x: Floats, y: Floats, coef: Floats, reach: float) -> bool:
+def _near_rows_span(x: Floats, y: Floats, root_weights: Floats, coef: Floats, reach: float) -> bool:
     """Whether the rows surely within `reach` of the fit have a Gram matrix that is far from singular."""
     n_rows, n_coefs = x.shape
     gram = np.zeros((n_coefs, n_coefs))
@@ -53,10 +54,11 @@ def _near_rows_span(x: Floats, y: Floats, coef: Floats, reach: float) -> bool:
         for j in range(n_coefs):
             resid -= x[row, j] * coef[j]
             size += abs(x[row, j] * coef[j])
-        if abs(resid) + 1e-14 * size <= reach:
+        if (abs(resid) + 1e-14 * size) * (root_weights[row] if root_weights.size else 1.0) <= reach:
             for j in range(n_coefs):
-                for k in range(j + 1):
-                    gram[j, k] += x[row, j] * x[row, k]
+                if x[row, j] != 0:
+                    for k in range(j + 1):
+                        gram[j, k] += x[row, j] * x[row, k]
     for j in range(n_coefs):  # Cholesky's factor, in place.
         for k in range(j + 1):
             rest = gram[j, k]

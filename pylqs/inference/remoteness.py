@@ -11,7 +11,7 @@ from pylqs.problem import Floats
 
 _MOST_ROWS = 2000
 _STARTS = 12
-_NORMAL_DEVIATION = 0.6745
+NORMAL_DEVIATION = 0.6745
 
 
 def remoteness(x: Floats) -> Floats:
@@ -25,7 +25,7 @@ def remoteness(x: Floats) -> Floats:
         return np.zeros(len(x))
     centre, spread = centre[varied], spread[varied]
     if centre.size == 1:
-        return np.abs(x[:, varied.argmax()] - centre[0]) * (_NORMAL_DEVIATION / spread[0])
+        return np.abs(x[:, varied.argmax()] - centre[0]) * (NORMAL_DEVIATION / spread[0])
 
     def standardised(rows: Floats) -> Floats:
         return np.minimum(np.maximum((rows[:, varied] - centre) / spread, -1e6), 1e6)
@@ -39,7 +39,7 @@ def remoteness(x: Floats) -> Floats:
     rank = len(z) - 1 - len(z) // 7
     best = np.argmax(np.partition(np.abs(along - middle), rank, axis=0)[rank] / deviation)
     chosen = along[:, best] if sample is x else standardised(x) @ directions[:, best]
-    return np.abs(chosen - middle[best]) * (_NORMAL_DEVIATION / deviation[best])
+    return np.abs(chosen - middle[best]) * (NORMAL_DEVIATION / deviation[best])
 
 
 def _centre_and_spread(values: Floats) -> tuple[Floats, Floats]:

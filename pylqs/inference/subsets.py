@@ -1,26 +1,33 @@
 """Quick least-squares fits of many subsets of the same rows."""
 
 import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import solve_triangular
 
-from pylqs.inference.basis import basis_of
+from pylqs.inference.basis import basis_on
+from pylqs.inference.levels import members
 from pylqs.kernels.jit import kernel
 from pylqs.problem import Bools, Floats, Problem
+from pylqs.solvers.blocks.factors import Factor
 
 _RIDGE = 1e-7
 _HUGE = 1e100
+_MANY = 8  # levels
+_WIDE = 24  # variables
 
 
 class SubsetFit(NamedTuple):
-    """The fit of `rows`, at all n rows. `resid` is divided by the root of the fit's sum of squares."""
+    """The fit of `rows`, at all n rows. `resid` is divided by `length`, the root of its sum of squares."""
 
     rows: Bools
     size: int
     df: int
     resid: Floats
     leverage: Floats
+    length: float
 
     def predicted(self, allowance: Floats | float = math.inf) -> Floats:
         """Studentised residuals of prediction, for the rows outside the fit.
@@ -39,38 +46,89 @@ class Subsets:
     """Regresses the raw fit's residuals on x, in coordinates that are orthonormal on the rows `core`.
 
     A minute ridge keeps every fit defined: a coefficient that a subset does not determine stays at its raw
-    value, and a subset that fits exactly has a scale just above zero.
+    value, and a subset that fits exactly has a scale just above zero. The intercepts of `factor`, if it has
+    many levels, are fitted as means, so that the cost does not grow with the square of their number.
+
+    Attributes
+    ----------
+    least_scale : float
+        No fit's residuals are studentised by less than this.
     """
 
-    def __init__(self, problem: Problem, resid: Floats, core: Bools) -> None:
-        self.n_rows, self.n_coefs = n_rows, n_coefs = problem.x.shape
-        basis = basis_of(problem.x.compress(core, axis=0), problem.intercept)
-        table = np.empty((n_coefs + 1, n_rows + n_coefs + 1))
-        table[:n_coefs, :n_rows] = basis.coordinates(problem.x).T
-        table[n_coefs, :n_rows] = resid / np.abs(resid[core]).max()
-        table[:, n_rows:] = _RIDGE * np.eye(n_coefs + 1)
+    def __init__(self, problem: Problem, resid: Floats, core: Bools, factor: Factor | None = None) -> None:
+        self.n_rows, self.n_coefs = n_rows, _ = problem.x.shape
+        self.least_scale = 0.0
+        self._unit = float(np.abs(resid[core]).max())
+        self._means: _LevelMeans | None = None
+        if factor and factor.n_levels >= _MANY and (factor.spans_constant or problem.intercept is not None):
+            self._means = _LevelMeans(factor, problem.root_weights)
+            constant = [] if problem.intercept is None else [problem.intercept]
+            others = np.delete(problem.x, [*constant, *factor.columns], axis=1)
+            for rows in members(factor):
+                others[rows] -= np.sort(others[rows], axis=0)[rows.size // 2]
+            problem = replace(problem, x=others, intercept=None)
+        width = problem.n_coefs
+        table = np.empty((width + 1, n_rows + width + 1))
+        if width:
+            table[:width, :n_rows] = basis_on(problem, core).coordinates(problem.x, problem.root_weights).T
+        table[width, :n_rows] = resid / self._unit
+        table[:, n_rows:] = _RIDGE * np.eye(width + 1)
         if not -_HUGE < table.min() <= table.max() < _HUGE:
             # Squares of such rows would overflow. Each becomes a plain outlier on the same side of the fit.
             wild = ~(np.abs(table).max(axis=0) < _HUGE)
             table[:, wild] = 0.0
-            table[n_coefs, wild] = np.copysign(_HUGE, resid[wild[:n_rows]])
+            table[width, wild] = np.copysign(_HUGE, resid[wild[:n_rows]])
         self._table = table
 
     def fit(self, rows: Bools) -> SubsetFit:
-        resid, leverage = np.empty(self.n_rows), np.zeros(self.n_rows)
-        size = _orthogonalise(self._table.copy(), rows, resid, leverage)
-        return SubsetFit(rows, size, size - self.n_coefs, resid, leverage)
+        table, resid, leverage = self._table.copy(), np.empty(self.n_rows), np.zeros(self.n_rows)
+        if self._means is not None:
+            self._means.remove(table[:, : self.n_rows], rows, leverage)
+        method = _orthogonalise if len(table) <= _WIDE else _orthogonalise_wide
+        length = method(table, rows, resid, leverage) * self._unit
+        size = int(np.count_nonzero(rows))
+        df = max(size - round(float(leverage @ rows)), 1)
+        least = self.least_scale * math.sqrt(df)
+        if length < least:
+            resid, length = resid * (length / least), least
+        return SubsetFit(rows, size, df, resid, leverage, length)
+
+
+class _LevelMeans:
+    """The projection on the weighted indicators of a factor's levels."""
+
+    def __init__(self, factor: Factor, root_weights: Floats | None) -> None:
+        self._level = factor.level
+        entries = np.ones(factor.level.size) if root_weights is None else root_weights / root_weights.max()
+        self._entries = entries / np.sqrt(np.bincount(factor.level, entries * entries))[factor.level]
+
+    def remove(self, variables: Floats, rows: Bools, leverage: Floats) -> None:
+        inside = self._entries * rows
+        shares = self._entries / (np.bincount(self._level, inside * inside) + _RIDGE**2)[self._level]
+        leverage += self._entries * shares
+        for variable in variables:
+            variable -= np.bincount(self._level, inside * variable)[self._level] * shares
+
+
+def _orthogonalise_wide(table: Floats, rows: Bools, resid: Floats, leverage: Floats) -> float:
+    """`_orthogonalise` by LAPACK, which is many times faster on many variables."""
+    inside = np.concatenate([rows, np.ones(len(table), dtype=bool)])
+    triangle = np.asarray(np.linalg.qr(table[:, inside].T, mode="r"))
+    solved = solve_triangular(triangle, table[:, : rows.size], trans="T", check_finite=False)
+    resid[:] = solved[-1] * np.sign(triangle[-1, -1])
+    leverage += np.einsum("ij,ij->j", solved[:-1], solved[:-1])
+    return abs(float(triangle[-1, -1]))
 
 
 @kernel
-def _orthogonalise(table: Floats, rows: Bools, resid: Floats, leverage: Floats) -> int:
+def _orthogonalise(table: Floats, rows: Bools, resid: Floats, leverage: Floats) -> float:
     """Modified Gram-Schmidt on the variables in `table`, with inner products over `rows` and the ridge.
 
     The same steps are applied to every row, so the last variable ends as each row's residual, and the squares
-    of the others add up to its leverage. Returns the count of `rows`.
+    of the others add up to its leverage. Returns the norm by which the residuals were divided.
     """
     n_variables, length = table.shape
-    n_rows, size = rows.size, 0
+    n_rows, total = rows.size, 0.0
     weighted = np.empty(length)
     for j in range(n_variables):
         total = 0.0
@@ -89,6 +147,4 @@ def _orthogonalise(table: Floats, rows: Bools, resid: Floats, leverage: Floats) 
             resid[i] = factor * table[j, i]
             if j < n_variables - 1:
                 leverage[i] += resid[i] * resid[i]
-            elif rows[i]:
-                size += 1
-    return size
+    return math.sqrt(total)

@@ -14,17 +14,22 @@ from pylqs.inference.identification import breakdown_point
 from pylqs.inference.scales import raw_scale, reweighted_scale
 from pylqs.messages import warn
 from pylqs.options.reading import read_settings
-from pylqs.problem import Floats, Method
+from pylqs.options.solver_choice import for_solver
+from pylqs.problem import Method
+from pylqs.results import prediction
 from pylqs.results.certificate import Certificate, certificate_of, percent
-from pylqs.results.notices import announce
+from pylqs.results.notices import announce, warn_of_flags, warn_of_refit
 from pylqs.results.record import Record
+from pylqs.results.remarks import mm_messages
 from pylqs.solvers.continuation import continuation, resume
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+    from patsy import DesignInfo
 
     from pylqs.results.display import Summary
+    from pylqs.results.mm import MMResults
 
 
 class LQSResults:
@@ -91,6 +96,11 @@ class LQSResults:
         return self._record.design.dropped
 
     @property
+    def design_info(self) -> DesignInfo:
+        """patsy's description of the model matrix, for `patsy.build_design_matrices`. It has no offset."""
+        return self._record.design.design_info
+
+    @property
     def breakdown_point(self) -> float:
         """The smallest share of rows that can carry the fit away, for data in general position."""
         return breakdown_point(self._record.problem)
@@ -124,6 +134,7 @@ class LQSResults:
     @property
     def outliers(self) -> pd.Series:
         """(n,) of bool: the flagged rows."""
+        warn_of_flags(self._record)
         return self._by_row(self._record.inference.outliers)
 
     @property
@@ -133,14 +144,14 @@ class LQSResults:
 
     @property
     def reweighted(self) -> Any:
-        """statsmodels OLS results for the rows not flagged, with standard errors corrected for trimming.
+        """statsmodels results for the rows not flagged, with standard errors corrected for trimming.
 
         The response is less any offset. Constraints are not imposed; a warning says if they are broken.
         """
         if self._reweighted is None:
             from pylqs.results.reweighted import as_statsmodels
 
-            self._warn_of_refit()
+            warn_of_refit(self._record)
             self._reweighted = as_statsmodels(self._record)
         return self._reweighted
 
@@ -150,6 +161,7 @@ class LQSResults:
         *,
         interval: Literal["prediction", "confidence"] | None = None,
         alpha: float = 0.05,
+        weights: Any = None,
     ) -> Any:
         """Predict the response, with any offset.
 
@@ -162,6 +174,9 @@ class LQSResults:
             the refit, since the raw fit has no standard errors.
         alpha : float
             Intervals have the level ``1 - alpha``.
+        weights : str, float or array, optional
+            For a prediction interval, the precision weights of the new rows: a column of `newdata`, one
+            number, or one for each row. The rows of the fit have their own, and others have 1.
 
         Returns
         -------
@@ -169,23 +184,27 @@ class LQSResults:
             The raw fit's predictions or, with `interval`, the columns ``fit``, ``lower`` and ``upper``.
             A row with a missing value gives NaN.
         """
-        if interval not in (None, "prediction", "confidence"):
-            raise ValueError(f"interval must be 'prediction', 'confidence' or None, not {interval!r}.")
         design = self._record.design
-        x, offset, index = (
-            (design.x, design.offset, design.index) if newdata is None else design.encoder.transform(newdata)
-        )
-        shift: Floats | float = 0.0 if offset is None else offset
-        with np.errstate(over="ignore", invalid="ignore"):
-            if interval is None:
-                return pd.Series(x @ self._record.solution.coef + shift, index=index)
-            refit = self._record.inference.refit
-            multiplier = refit.multiplier(alpha)
-            self._warn_of_refit()
-            mean, error = refit.predict(x)
-            reach = multiplier * (np.hypot(error, refit.sigma) if interval == "prediction" else error)
-            mean += shift
-            return pd.DataFrame({"fit": mean, "lower": mean - reach, "upper": mean + reach}, index=index)
+        if interval is None:
+            return prediction.predict(design, self._record.solution.coef, newdata)
+        table = prediction.intervals(design, self._record.inference.refit, newdata, interval, alpha, weights)
+        warn_of_refit(self._record)
+        return table
+
+    def mm(self, efficiency: float = 0.95) -> MMResults:
+        """The bisquare MM estimate that starts from this fit, with the M-scale of its residuals.
+
+        Parameters
+        ----------
+        efficiency : float
+            Relative to least squares, for normal errors. A lower one resists moderate outliers better.
+        """
+        from pylqs.results.mm import MMResults
+
+        results = MMResults(self, efficiency)
+        for message in mm_messages(self._record, results._mm):
+            warn(message)
+        return results
 
     def summary(self, alpha: float = 0.05) -> Summary:
         """The certificate, the raw fit, the refit with intervals at ``1 - alpha``, and the flagged rows.
@@ -227,6 +246,7 @@ class LQSResults:
         record = self._record
         changes = read_settings({"time_limit": time_limit, **options})
         if settings := continuation(record.settings, record.solution, changes):
+            settings = for_solver(record.problem, settings)
             solution = resume(record.problem, settings, record.solution)
             record = replace(record, settings=settings, solution=solution)
         return conclude(record)
@@ -242,14 +262,6 @@ class LQSResults:
 
     def _by_row(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values, index=self._record.design.index, copy=True)
-
-    def _warn_of_refit(self) -> None:
-        inference = self._record.inference
-        if not inference.feasible:
-            warn("The refit is plain least squares and breaks the constraints. Only `params` respects them.")
-        if inference.refit.free.any():
-            names = ", ".join(np.compress(inference.refit.free, self._record.design.names))
-            warn(f"The rows that are not flagged do not determine the refit's coefficients of {names}.")
 
     def __reduce__(self) -> tuple[Any, ...]:
         from pylqs.results.pickles import state_of

@@ -1,11 +1,16 @@
 """The warnings, and the interrupt, with which a fit can end."""
 
 import warnings
+from functools import partial
+
+import numpy as np
 
 from pylqs.inference.identification import plainly_determined, undetermined
 from pylqs.messages import user_frame, warn
 from pylqs.results.certificate import NotCertifiedWarning, certificate_of
+from pylqs.results.level_names import level_name
 from pylqs.results.record import Record
+from pylqs.results.remarks import labels, level_messages, ties_message
 
 
 def announce(record: Record, results: object) -> None:
@@ -19,8 +24,28 @@ def announce(record: Record, results: object) -> None:
             "solver='heuristic' to skip it."
         )
         warn_not_certified(f"{certificate_of(solution)} {advice}")
-    if message := undetermined_message(record):
+    for message in (ties_message(record), undetermined_message(record)):
+        if message:
+            warn(message)
+
+
+def warn_of_flags(record: Record) -> None:
+    for message in disputed_levels(record):
         warn(message)
+
+
+def warn_of_refit(record: Record) -> None:
+    inference = record.inference
+    warn_of_flags(record)
+    if not inference.feasible:
+        warn("The refit is plain least squares and breaks the constraints. Only `params` respects them.")
+    if inference.refit.free.any():
+        names = labels(np.compress(inference.refit.free, record.design.names))
+        warn(f"The rows that are not flagged do not determine the refit's coefficients of {names}.")
+
+
+def disputed_levels(record: Record) -> list[str]:
+    return level_messages(record, partial(level_name, record.design))
 
 
 def undetermined_message(record: Record) -> str:
@@ -31,7 +56,7 @@ def undetermined_message(record: Record) -> str:
     free = undetermined(problem, coef, record.resid, objective)
     if not free:
         return ""
-    names = ", ".join(record.design.names[j] for j in free)
+    names = labels(np.take(record.design.names, free))
     return (
         f"The kept rows do not determine the coefficients of {names}: other values fit them equally well. "
         "Raise the quantile, merge rare levels or drop those terms."

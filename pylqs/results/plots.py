@@ -17,6 +17,8 @@ from pylqs.results.record import Record
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_BARS = 2000
+
 
 def draw(record: Record, kind: str | None, ax: Axes | None) -> Any:
     if kind is not None and (not isinstance(kind, str) or kind not in _KINDS):
@@ -54,14 +56,20 @@ def _fit(record: Record, ax: Axes) -> None:
     kept = kept_rows(problem, record.resid, record.solution.objective)
     reach = np.abs(record.resid[kept]).max()
     ax.plot(ends, line, color=BLUE, label=f"{problem.method.upper()} fit")
-    ax.fill_between(
-        ends, line - reach, line + reach, color=BLUE, alpha=0.15, linewidth=0, label="band of kept rows"
-    )
+    band: dict[str, Any] = {"color": BLUE, "alpha": 0.15, "label": "band of kept rows"}
+    if problem.root_weights is None:
+        ax.fill_between(ends, line - reach, line + reach, linewidth=0, **band)
+    else:
+        # Each row has its own width of band, which need not be a function of its place on this axis.
+        some = slice(None, None, problem.n_rows // _MOST_BARS + 1)
+        centres, reaches = problem.x[some] @ coef, reach / problem.root_weights[some]
+        ax.vlines(across[some], centres - reaches, centres + reaches, linewidth=4, **band)
     if single:
         ordinary = rows @ refit(problem, np.ones(problem.n_rows, dtype=bool), 1.0).coef
         # Wild rows can send this line beyond what the renderer's arithmetic holds.
         visible = np.abs(ordinary - line).max() < 1e6 * np.ptp(ax.get_ylim())
-        label = "least squares" if visible else "least squares (off the scale)"
+        label = "least squares" if problem.root_weights is None else "weighted least squares"
+        label += "" if visible else " (off the scale)"
         ax.plot(
             ends,
             ordinary if visible else [np.nan] * 2,

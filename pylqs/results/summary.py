@@ -1,26 +1,45 @@
 """What the summary of a fit says."""
 
 import numpy as np
-import pandas as pd
-from scipy.special import stdtr
 
-from pylqs.inference.identification import breakdown_point, kept_rows
+from pylqs.inference.estimate import Estimate
+from pylqs.inference.identification import breakdown_point
+from pylqs.inference.mm import MM
 from pylqs.results.certificate import certificate_of, percent, rounded_down
 from pylqs.results.display import Grid, Summary
-from pylqs.results.notices import undetermined_message
+from pylqs.results.notices import disputed_levels, undetermined_message
 from pylqs.results.record import Record
-
-_MOST_LABELS = 30
+from pylqs.results.remarks import data_notes, labels, mm_messages, ties_message
 
 
 def summarise(record: Record, alpha: float) -> Summary:
     blocks: list[Grid | list[str]] = [
         _facts(record),
         _proof(record),
-        _coefficients(record, alpha),
+        _coefficients(record, record.inference.refit, "refit", alpha),
         _notes(record),
     ]
     return Summary(_title(record), blocks)
+
+
+def summarise_mm(record: Record, mm: MM, efficiency: float, alpha: float) -> Summary:
+    design, estimate = record.design, mm.estimate
+    facts = [
+        ["Dep. Variable:", design.response_name, "Efficiency:", f"{efficiency:g}"],
+        ["No. Observations:", str(record.problem.n_rows), "Bisquare constant:", f"{mm.tuning:.4f}"],
+        ["Start:", record.problem.method, "Scale:", f"{estimate.sigma:.4g}"],
+    ]
+    is_dependent = record.options.cov_type in ("cluster", "HAC")
+    notes = [
+        "Report the MM coefficients. Their standard errors are from a sandwich."
+        + (covariance_note(record, estimate) if is_dependent else " They are robust to unequal variances."),
+        f"Rows of robustness weight 0: {labels(design.index[mm.weights == 0])}.",
+        *mm_messages(record, mm),
+    ]
+    start = f"The start is the raw fit. {certificate_of(record.solution)}"
+    return Summary(
+        "MM regression", [Grid(facts, "lrlr"), [start], _coefficients(record, estimate, "MM", alpha), notes]
+    )
 
 
 def glance(record: Record) -> Summary:
@@ -88,63 +107,66 @@ def _proof(record: Record) -> list[str]:
     if solution.solver == "progress" and details.get("best_subset") is not None:
         rows = record.design.index[np.asarray(details["best_subset"], dtype=np.int64)]
         singular = f"{details['n_singular']:,} of {details['n_subsets']:,} subsets were singular."
-        paragraphs.append(f"Best subset: rows {_labels(rows)}. {singular}")
+        paragraphs.append(f"Best subset: rows {labels(rows)}. {singular}")
     return paragraphs
 
 
-def _coefficients(record: Record, alpha: float) -> Grid:
-    refit, coef = record.inference.refit, record.inference.coef
-    errors = refit.standard_errors()
+def _coefficients(record: Record, estimate: Estimate, name: str, alpha: float) -> Grid:
+    coef = estimate.determined_coef()
+    errors = estimate.standard_errors()
     with np.errstate(all="ignore"):
-        reach = refit.multiplier(alpha) * errors
-        ratio = np.where(errors > 0, coef / errors, np.nan)
-        chance = 2 * stdtr(max(refit.df_resid, 1), -np.abs(ratio))
-        columns = [record.solution.coef, coef, errors, ratio, chance, coef - reach, coef + reach]
+        reach = estimate.multiplier(alpha) * errors
+        columns = [record.solution.coef, coef, errors, *estimate.tests(), coef - reach, coef + reach]
     formats = ["#.5g", "#.5g", "#.3g", ".2f", ".3f", "#.4g", "#.4g"]
-    rows = [["", "raw coef", "refit coef", "std err", "t", "P>|t|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]]
-    for position, name in enumerate(record.design.names):
+    rows = [
+        ["", "raw coef", f"{name} coef", "std err", "t", "P>|t|", f"[{alpha / 2:g}", f"{1 - alpha / 2:g}]"]
+    ]
+    for position, label in enumerate(record.design.names):
         rows.append(
-            [name, *(_number(column[position], form) for column, form in zip(columns, formats, strict=True))]
+            [label, *(_number(column[position], form) for column, form in zip(columns, formats, strict=True))]
         )
     return Grid(rows, "lrrrrrrr", header=True)
 
 
 def _notes(record: Record) -> list[str]:
-    design, inference = record.design, record.inference
+    design, inference, options = record.design, record.inference, record.options
     refit, flagged = inference.refit, design.index[inference.outliers]
-    rule = f"{record.options.flagging} rule, cutoff {inference.cutoff:g}"
     errors = (
         "corrected for the trimming"
-        if record.options.flagging == "calibrated"
+        if options.flagging == "calibrated"
         else "not corrected for the trimming, and too small"
     )
+    kind, unit = (
+        ("least squares", "") if design.weights is None else ("weighted least squares", " at weight 1")
+    )
     notes = [
-        f"Flagged rows ({rule}): {_labels(flagged)}.",
-        f"The refit is least squares on the {record.problem.n_rows - len(flagged)} rows not flagged, with "
-        f"error s.d. {_number(refit.sigma, '.4g')} on {refit.df_resid} degrees of freedom. Standard errors, "
-        f"tests and intervals are the refit's, {errors}.",
+        "Report the refit's coefficients. The raw ones serve to find the outliers, and are noisy.",
+        f"The refit is {kind} on the {record.problem.n_rows - len(flagged)} rows not flagged, with "
+        f"error s.d. {_number(refit.sigma, '.4g')}{unit} on {refit.df_resid} degrees of freedom. Standard "
+        f"errors, tests and intervals are the refit's, {errors}.{covariance_note(record, refit)}",
+        f"Flagged rows ({options.flagging} rule, cutoff {inference.cutoff:g}): {labels(flagged)}.",
     ]
     if len(design.dropped):
-        notes.insert(1, f"Rows dropped for missing values: {_labels(design.dropped)}.")
-    kept = kept_rows(record.problem, record.resid, record.solution.objective)
-    if (count := np.count_nonzero(kept & inference.outliers)) > 2:
-        notes.append(f"The raw fit keeps {count} of the flagged rows, and may have been drawn to them.")
+        notes.append(f"Rows dropped for missing values: {labels(design.dropped)}.")
+    notes += [ties_message(record), *disputed_levels(record), *data_notes(record)]
     if record.problem.constraints is not None:
         outcome = "though it happens to meet them" if inference.feasible else "and it breaks them"
         notes.append(f"The constraints are not imposed on the refit, {outcome}.")
-    if message := undetermined_message(record):
-        notes.append(message)
+    notes.append(undetermined_message(record))
     if refit.free.any():
-        notes.append(f"The refit does not determine {', '.join(np.compress(refit.free, design.names))}.")
-    lone = np.count_nonzero(record.problem.x[~inference.outliers], axis=0) == 1
-    if lone.any():
-        notes.append(f"Resting on one row, so not robust: {', '.join(np.compress(lone, design.names))}.")
-    return notes
+        notes.append(f"The refit does not determine {labels(np.compress(refit.free, design.names))}.")
+    return [note for note in notes if note]
 
 
-def _labels(index: pd.Index) -> str:
-    shown = ", ".join(map(str, index[:_MOST_LABELS].tolist())) or "none"
-    return shown if len(index) <= _MOST_LABELS else f"{shown} and {len(index) - _MOST_LABELS} more"
+def covariance_note(record: Record, estimate: Estimate) -> str:
+    """What a cov_type does for the standard errors, to follow a sentence about them."""
+    cov_type = record.options.cov_type
+    if cov_type == "cluster":
+        return f" They are robust to clustering, with tests on {estimate.df_tests} degrees of freedom."
+    if cov_type == "HAC":
+        lags = record.options.cov_kwds["maxlags"]
+        return f" They are robust to unequal variances and to correlation up to lag {lags} (HAC)."
+    return "" if cov_type == "nonrobust" else f" They are robust to unequal variances ({cov_type})."
 
 
 def _number(value: float, form: str) -> str:
