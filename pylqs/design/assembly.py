@@ -9,6 +9,7 @@ from patsy import Term
 
 from pylqs.design.binding import Binder
 from pylqs.design.coding import code_terms
+from pylqs.design.collinearity import Relations
 from pylqs.design.columns import NamedColumns
 from pylqs.design.contrasts import for_patsy
 from pylqs.design.description import distinct, variables_of
@@ -16,6 +17,7 @@ from pylqs.design.design import Design, checked, find_ones
 from pylqs.design.encoder import Encoder
 from pylqs.design.evaluation import named_in, walk
 from pylqs.design.labels import row_label
+from pylqs.design.remedies import Remedies
 from pylqs.design.selection import complete_rows, subset_rows
 from pylqs.design.syntax import Node, Source
 from pylqs.design.text import interpreted
@@ -23,14 +25,14 @@ from pylqs.design.values import Factor, Value, as_numbers, missing_rows
 from pylqs.design.variables import Objects, Variable
 from pylqs.design.weights import read_weights, weighted_rows, weights_in
 from pylqs.messages import shown, suggestion, user_frame, warn
-from pylqs.problem import Bools, Ints
+from pylqs.problem import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluated:
     """A variable, with its values in every row of the table.
 
-    `typed` is its spelling in a formula, and `contrast` a coding that it brings from an earlier fit.
+    `typed` is its spelling if it was typed in a formula, and `contrast` a coding from an earlier fit.
     """
 
     label: str
@@ -81,32 +83,38 @@ def assemble(
     n_rows = n_source if rows is None else len(rows)
 
     response, *offsets = (_one_number_per_row(one, rows) for one in (layout.response, *layout.offsets))
-    used = [*(_regressor(one, rows, n_rows) for one in regressors), *offsets]
+    used = [*(_regressor(one, rows, table) for one in regressors), *offsets]
     variables = _variables(everything[1:], used, contrasts, layout.objects)
     values = dict(zip(variables, used, strict=True))
     variable_of = dict(zip(regressors, variables, strict=False))
     terms = [Term([variable_of[one] for one in term.factors]) for term in layout.terms]
-    info = code_terms(terms, values, n_rows, 0 if dropped is None else len(dropped))
-    encoder = Encoder(info, tuple(variables[len(regressors) :]), layout.inputs, layout.by_position)
-    x, offset = encoder.build(values, rows, n_source)
-    y = response.copy() if rows is None else response[rows]
+
+    def encode(terms: Sequence[Term]) -> tuple[Encoder, Floats, Floats | None]:
+        info = code_terms(terms, values, n_rows, 0 if dropped is None else len(dropped))
+        encoder = Encoder(info, tuple(variables[len(regressors) :]), layout.inputs, layout.by_position)
+        return encoder, *encoder.build(values, rows, n_source)
+
+    def advice(relations: Relations) -> str:
+        typed = {variable: one.typed for one, variable in variable_of.items() if one.typed}
+        return Remedies(encoder.design_info, values, rows, layout.formula, typed, encode).advice(relations)
+
+    encoder, x, offset = encode(terms)
     labels = None if table.labels is None else table.labels.copy()
-    return checked(
-        Design(
-            x,
-            y,
-            offset,
-            tuple(info.column_names),
-            layout.response.label,
-            layout.formula,
-            find_ones(x),
-            encoder,
-            labels,
-            rows,
-            dropped,
-            None if weights is None else weights_in(weights, rows, labels),
-        )
+    design = Design(
+        x,
+        response.copy() if rows is None else response[rows],
+        offset,
+        tuple(encoder.design_info.column_names),
+        layout.response.label,
+        layout.formula,
+        find_ones(x),
+        encoder,
+        labels,
+        rows,
+        dropped,
+        None if weights is None else weights_in(weights, rows, labels),
     )
+    return checked(design, advice=advice)
 
 
 def _chosen_rows(subset: Any, table: NamedColumns) -> Ints | None:
@@ -156,10 +164,10 @@ def _one_number_per_row(variable: Evaluated, rows: Ints | None) -> Any:
     return floats
 
 
-def _regressor(variable: Evaluated, rows: Ints | None, n_rows: int) -> Value:
+def _regressor(variable: Evaluated, rows: Ints | None, table: NamedColumns) -> Value:
     if not isinstance(variable.value, Factor):
         return variable.value
-    value = interpreted(variable.value.used_in(rows), n_rows)
+    value = interpreted(variable.value.used_in(rows), rows, table.labels)
     if isinstance(value, Factor) and len(value.levels) < 2:
         raise ValueError(
             f"The factor {variable.label!r} is constant in the rows used: its one level is "

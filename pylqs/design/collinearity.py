@@ -11,7 +11,8 @@ of the rows. Three tests run in order of cost, on a sample of the rows before al
    make them look equal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,20 +27,68 @@ _BLOCK = 4096
 _NO_EXPONENT = -10_000
 
 
-def check_rank(x: Floats, names: Sequence[str], intercept: int | None) -> None:
+# Each column that earlier ones determine, with those columns. A column of zeros has none.
+Relations = dict[int, list[int]]
+
+
+def check_rank(
+    x: Floats, names: Sequence[str], intercept: int | None, advice: Callable[[Relations], str] | None = None
+) -> None:
     """Raise a `ValueError` that names the collinear columns of the finite matrix `x`, if it has any."""
+    relations = find_relations(x)
+    if not relations:
+        return
+    remedy = advice(relations) if advice else f"Remove {listed(names[column] for column in relations)}."
+    zero = [names[column] for column in relations if not x[:, column].any()]
+    constant = [column for column in relations if (x[:, column] == x[0, column]).all()]
+    if zero:
+        cause = (
+            "These columns are constant at zero in the rows used, so their coefficients are not defined: "
+            f"{listed(zero)}."
+        )
+    elif intercept is not None and constant and intercept not in relations:
+        cause = (
+            f"These columns are constant in the rows used, and so collinear with the intercept "
+            f"{names[intercept]!r}: {listed(names[column] for column in constant)}."
+        )
+        if [x[0, column] for column in constant] == [1]:
+            remedy += " Or let it be the intercept, with intercept=False, or '- 1' in a formula."
+    else:
+        described = [
+            f"{names[column]!r} is a linear combination of {listed(names[other] for other in partners)}"
+            for column, partners in list(relations.items())[:5]
+        ]
+        cause = f"The columns are collinear in the rows used: {'; '.join(described)}."
+    raise ValueError(f"{cause} {remedy}")
+
+
+def find_relations(x: Floats) -> Relations:
+    """The redundant columns of the finite matrix `x`, in order. The others span the same space."""
     stride = len(x) // max(_BLOCK, 4 * x.shape[1])
     if stride > 1:
         # An odd stride is less likely to fall in step with the levels of a factor.
         sample = np.ascontiguousarray(x[:: stride | 1])
-        if _gram_is_regular(sample) or not len(_null_space(sample)):
-            return
+        if _gram_is_regular(sample) or not len(_null_space(sample).rows):
+            return {}
     if _gram_is_regular(x):
-        return
-    _check_constants(x, names, intercept)
-    null = _null_space(x)
-    if len(null):
-        raise ValueError(_describe(null, names))
+        return {}
+    # Constant columns are settled exactly, whatever the condition of the others.
+    constant = np.flatnonzero((x == x[0]).all(axis=0)).tolist()
+    first = next((column for column in constant if x[0, column] != 0), -1)
+    relations = {column: [first] if x[0, column] else [] for column in constant if column != first}
+    while kept := [column for column in range(x.shape[1]) if column not in relations]:
+        found = _eliminated(_null_space(x[:, kept] if relations else x))
+        if not found:
+            break
+        relations |= {kept[column]: [kept[other] for other in partners] for column, partners in found.items()}
+    return dict(sorted(relations.items()))
+
+
+class _NullSpace(NamedTuple):
+    """Orthonormal `rows` span the vanishing combinations. An entry below `noise` may be rounding error."""
+
+    rows: Floats
+    noise: float
 
 
 def _gram_is_regular(x: Floats) -> bool:
@@ -55,26 +104,10 @@ def _gram_is_regular(x: Floats) -> bool:
     return bool(np.linalg.eigvalsh(gram / norms / norms[:, None])[0] > _CLEARLY_INDEPENDENT)
 
 
-def _check_constants(x: Floats, names: Sequence[str], intercept: int | None) -> None:
-    constant = np.flatnonzero((x == x[0]).all(axis=0)).tolist()
-    zero = [names[j] for j in constant if x[0, j] == 0]
-    if zero:
-        raise ValueError(
-            f"These columns are constant at zero in the rows used, so their coefficients are not defined: "
-            f"{listed(zero)}. Remove them. In an interaction, this is a pair of levels that no row has."
-        )
-    if intercept is not None and len(constant) > 1:
-        raise ValueError(
-            f"These columns are constant in the rows used, and so collinear with the intercept "
-            f"{names[intercept]!r}: {listed(names[j] for j in constant if j != intercept)}. Remove them, or "
-            "fit without the added intercept (intercept=False, or '- 1' in a formula)."
-        )
-
-
-def _null_space(x: Floats) -> Floats:
-    """Rows that span the vanishing combinations of the scaled columns; none at full rank."""
+def _null_space(x: Floats) -> _NullSpace:
+    """The vanishing combinations of the scaled columns; none at full rank."""
     null = _vanishing(x, _exponents(np.maximum(x.max(axis=0), -x.min(axis=0))), level_rows=False)
-    if not len(null):
+    if not len(null.rows):
         return null
     typical = np.array([_typical_size(column) for column in x.T])
     return _vanishing(x, _exponents(typical), level_rows=True)
@@ -91,7 +124,7 @@ def _exponents(values: Floats) -> NDArray[np.int32]:
     return np.frexp(values)[1]
 
 
-def _vanishing(x: Floats, column_exponents: NDArray[np.int32], level_rows: bool) -> Floats:
+def _vanishing(x: Floats, column_exponents: NDArray[np.int32], level_rows: bool) -> _NullSpace:
     """Scaling is by powers of two, applied to the exponents, so it neither rounds nor overflows."""
     step = max(_BLOCK, 4 * x.shape[1])
     factors = []
@@ -111,30 +144,29 @@ def _vanishing(x: Floats, column_exponents: NDArray[np.int32], level_rows: bool)
         factor = np.ldexp(factors[0], -_exponents(np.abs(factors[0]).max(axis=0)))
         factor /= np.maximum(np.linalg.norm(factor, axis=0), 0.5)
         _, singular, directions = np.linalg.svd(factor)
-    return directions[singular < _COLLINEAR]
+    rank = int(np.count_nonzero(singular >= _COLLINEAR))
+    # Rounding turns the null space towards the next direction, by more as that comes nearer to vanishing.
+    noise = _COLLINEAR / singular[rank - 1] if rank else 0.0
+    return _NullSpace(directions[rank:], min(max(noise, 1e-10), 1e-3))
 
 
-def _describe(null: Floats, names: Sequence[str]) -> str:
+def _eliminated(space: _NullSpace) -> Relations:
     """Eliminate from the last column back, so that each relation gives a column in terms of earlier ones."""
-    null = null.copy()
+    null = space.rows.copy()
     pivots: dict[int, int] = {}
     free = list(range(len(null)))
-    for column in reversed(range(len(names))):
+    for column in reversed(range(null.shape[1])):
         if not free:
             break
         row = free[int(np.abs(null[free, column]).argmax())]
-        if abs(null[row, column]) > 1e-10:
+        if abs(null[row, column]) > space.noise:
             null[row] /= null[row, column]
             others = np.arange(len(null)) != row
             null[others] -= np.outer(null[others, column], null[row])
             pivots[column] = row
             free.remove(row)
-    relations = []
-    for column in sorted(pivots)[:5]:
-        weights = np.abs(null[pivots[column]])
-        partners = [names[j] for j in range(column) if weights[j] > 1e-10 * weights.max()]
-        relations.append(f"{names[column]!r} is a linear combination of {listed(partners)}")
-    return (
-        f"The columns are collinear in the rows used: {'; '.join(relations)}. "
-        f"Remove {listed(names[column] for column in sorted(pivots))}."
-    )
+    sizes = np.abs(null)
+    return {
+        column: np.flatnonzero(sizes[row, :column] > space.noise * sizes[row].max()).tolist()
+        for column, row in pivots.items()
+    }

@@ -1,6 +1,6 @@
 """The record that the rest of pylqs reads: checked arrays, with their labels and their encoder."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from patsy import DesignInfo
 
-from pylqs.design.collinearity import check_rank
+from pylqs.design.collinearity import Relations, check_rank
 from pylqs.design.encoder import Encoder
 from pylqs.design.labels import index_from_plain, index_to_plain, row_label
 from pylqs.design.plain import Arrays
@@ -152,8 +152,10 @@ def find_ones(x: Floats) -> int | None:
     return None
 
 
-def checked(design: Design, known_finite: bool = False) -> Design:
-    """`design`, once it is seen to be finite and of full rank."""
+def checked(
+    design: Design, known_finite: bool = False, advice: Callable[[Relations], str] | None = None
+) -> Design:
+    """`design`, once it is seen to be finite and of full rank. `advice` is for collinear columns."""
     if not known_finite:
         _check_finite(design, design.y, [design.response_name])
         _check_finite(design, design.x, design.names)
@@ -166,7 +168,7 @@ def checked(design: Design, known_finite: bool = False) -> Design:
         with np.errstate(over="ignore"):
             largest = roots * np.maximum(np.abs(y), np.maximum(design.x.max(axis=1), -design.x.min(axis=1)))
         _check_finite(design, largest, ["sqrt(weights) * data"])
-    check_rank(design.x, design.names, design.intercept)
+    check_rank(design.x, design.names, design.intercept, advice)
     return design
 
 

@@ -32,7 +32,10 @@ class Expression:
         return cls(source, Node("quoted", name), name)
 
     def name(self) -> str:
-        return self.source.text[slice(*self.node.span)] if self._is_typed else quote(self.label)
+        if not self._is_typed:
+            return quote(self.label)
+        text = self.source.text[slice(*self.node.span)]
+        return f"({text})" if self.node.kind in ("chain", "unary") else text
 
     @property
     def is_offset(self) -> bool:

@@ -35,9 +35,9 @@ def from_formula(
         if isinstance(factor, Variable):  # From the design_info of an earlier fit
             value = factor.value_in(table)
             objects.update(factor.objects or {})
-            return Evaluated(factor.label, factor.node, value, factor.name(), factor.contrast)
+            return Evaluated(factor.label, factor.node, value, contrast=factor.contrast)
         bound, value = Binder(factor.source, table, scope, objects).variable(factor.node, factor.label)
-        return Evaluated(factor.label, bound, value, factor.name())
+        return Evaluated(factor.label, bound, value, factor.name() if isinstance(formula, str) else "")
 
     def dot(response: Expression) -> list[str]:
         if data is None:
@@ -49,7 +49,6 @@ def from_formula(
         model, removed = expand(Source(formula), dot)
     else:
         model, removed = in_r_order(translated(formula)), []
-        formula = model.describe()
     if intercept and INTERCEPT not in model.rhs_termlist:
         raise ValueError(
             "intercept=True contradicts the formula, which removes the intercept. Leave one out."
@@ -66,8 +65,10 @@ def from_formula(
             offsets.append(evaluated(term.factors[0]))
         elif term.factors or intercept is not False:
             terms.append(Term(map(evaluated, term.factors)))
-    layout = Layout(response, terms, offsets, formula, objects)
-    return assemble(layout, table, subset, missing, contrasts, weights)
+    text = formula if isinstance(formula, str) else model.describe()
+    return assemble(
+        Layout(response, terms, offsets, text, objects), table, subset, missing, contrasts, weights
+    )
 
 
 def _names_in(node: Node) -> set[str]:

@@ -118,7 +118,8 @@ def _check_length(name: str, values: Any) -> None:
 
 
 @lru_cache(maxsize=64)
-def _default_names(n_columns: int, ones: int | None) -> tuple[str, ...]:
+def default_names(n_columns: int, ones: int | None) -> tuple[str, ...]:
+    """The names of a matrix's columns, where the one at `ones` is the intercept."""
     names = [f"x{number}" for number in range(1, n_columns + (ones is None))]
     return tuple(names if ones is None else [*names[:ones], "Intercept", *names[ones:]])
 
@@ -144,7 +145,7 @@ def _from_arrays(columns: Floats, response: Floats, add_intercept: bool) -> Desi
     if not (all_finite(x) and all_finite(y)):
         return None
     intercept = 0 if add_intercept else find_ones(x)
-    names = _default_names(x.shape[1], intercept)
+    names = default_names(x.shape[1], intercept)
     encoder = _plain_encoder(names[add_intercept:], add_intercept, True)
     return checked(Design(x, y, None, names, "y", None, intercept, encoder), known_finite=True)
 
@@ -167,7 +168,7 @@ def _regressors(x: Any, add_intercept: bool) -> tuple[NamedColumns, bool]:
     check_size(len(x), n_columns + add_intercept)
     searchable = isinstance(x, np.ndarray) and x.dtype.kind in "fiub" and x.size > 0
     ones = find_ones(x.reshape(len(x), -1)) if searchable and not add_intercept else None
-    return table_of_matrix(x, _default_names(n_columns, ones), "x"), True
+    return table_of_matrix(x, default_names(n_columns, ones), "x"), True
 
 
 def _response(y: Any, table: NamedColumns) -> Evaluated:

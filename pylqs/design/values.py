@@ -112,11 +112,12 @@ def as_numbers(value: Value) -> Floats:
     if not isinstance(value, Factor):
         return value
     value = value.used_in(None)
-    for level in value.levels:
+    for code, level in enumerate(value.levels):
         if not is_numeral(level):
             raise ValueError(
-                f"{value.name!r} is used as numbers, but it holds the text {shown(level)}. Convert the "
-                "column, for example with pandas.to_numeric."
+                f"{value.name!r} is used as numbers, but it holds the text {shown(level)} (at position "
+                f"{int(np.argmax(value.codes == code))}). Convert the column, for example with "
+                "pandas.to_numeric."
             )
     return value.spread(np.array([float(level) for level in value.levels]), np.nan)
 
@@ -212,6 +213,10 @@ def _converted(values: Any) -> Any:
     if hasattr(values, "toarray"):
         check_size(values.shape[0], math.prod(values.shape[1:]))
         return values.toarray()
+    if hasattr(values, "get_columns"):  # A polars frame
+        return pd.DataFrame({column.name: _converted(column) for column in values.get_columns()})
+    if "Int128" in str(getattr(values, "dtype", "")):  # polars, where Arrow has no such type
+        return np.array(values.to_list(), dtype=object)
     if hasattr(values, "to_pandas"):
         try:
             converted = values.to_pandas()
@@ -285,6 +290,13 @@ def _read_objects(objects: np.ndarray, name: str) -> Value:
         objects = objects.copy()
         objects[~unknown] = [spelling(item) if isinstance(item, _REAL) else item for item in present]
     return as_factor(objects, name, "text")
+
+
+def holds_times(column: pd.Series) -> bool:
+    """Whether `read_column` reads `column` in days."""
+    if column.dtype == object:
+        return pd.api.types.infer_dtype(column) in ("date", "datetime", "datetime64", "timedelta")
+    return column.dtype.kind in "mM" or isinstance(column.dtype, pd.PeriodDtype)
 
 
 def days(times: Any) -> Floats:
