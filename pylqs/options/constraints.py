@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pylqs.design.collinearity import Relations
 from pylqs.messages import listed, shown
 from pylqs.options.coefficients import as_floats, by_position, spellings
 from pylqs.options.inequalities import Row, read_inequalities
@@ -50,6 +51,35 @@ def read_constraints(
     return Constraints(
         ub[:, :-1].copy(), ub[:, -1].copy(), eq[:, :-1].copy(), eq[:, -1].copy(), slopes, l1_bound
     )
+
+
+def without_columns(constraints: Constraints, relations: Relations, names: Sequence[str]) -> list[Any]:
+    """The option `constraints` for a model that holds the redundant columns of `relations` at 0.
+
+    That loses no fit if the constraints ignore those columns and their partners. A column of zeros may also
+    have limits of its own, and count in the l1 bound.
+    """
+    from scipy.optimize import LinearConstraint
+
+    matrix = np.vstack([constraints.a_ub, constraints.a_eq])
+    lower = np.append(np.full(len(constraints.b_ub), -math.inf), constraints.b_eq)
+    upper = np.append(constraints.b_ub, constraints.b_eq)
+    allows_zero = (np.count_nonzero(matrix, axis=1) == 1) & (lower <= 0) & (upper >= 0)
+    for column, partners in relations.items():
+        if partners:
+            is_bound = matrix[:, [column, *partners]].any() or constraints.l1_bound is not None
+        else:
+            is_bound = matrix[~allows_zero, column].any()
+        if is_bound:
+            cause = (
+                f"a linear combination of {listed(names[j] for j in partners)}" if partners else "all zero"
+            )
+            raise ValueError(
+                f"The column {names[column]!r} is {cause}, and giving it the coefficient 0 would change "
+                "what the constraints allow. Remove it first, as OneHotEncoder(drop='first') and "
+                "PolynomialFeatures(include_bias=False) do."
+            )
+    return [LinearConstraint(np.delete(matrix, list(relations), axis=1), lower, upper)] if len(matrix) else []
 
 
 def _constraint_rows(given: Any, names: Sequence[str], intercept: int | None) -> Iterator[Row]:
