@@ -1,7 +1,6 @@
 """Long proofs: which sizes can be certified, the hardest examples, and a projection to a cluster."""
 
 import heapq
-import itertools
 import math
 import threading
 import time
@@ -14,9 +13,8 @@ import numpy as np
 
 from benchmarks.common import figure, fit_problem, load, megabytes, outcome, problem_of, show, timed
 from benchmarks.examples import Example
-from pylqs.problem import Floats, Method, Problem
-from pylqs.solvers.exact.cluster import Cluster
-from pylqs.solvers.exact.tasks import Job, Report, work_on
+from pylqs.problem import Method, Problem
+from pylqs.solvers.exact.workers import Answer
 
 LONG_SECONDS = 600.0
 # What a task costs a Dask cluster beyond its work: a round trip, and a turn of the scheduler.
@@ -90,37 +88,34 @@ def frontier() -> None:
     show("Ten minutes on the hardest examples", header, rows())
 
 
-class _VirtualCluster(Cluster):
-    """The real dealing of tasks, to workers that exist only as clocks. Each task is run here and timed."""
+class _VirtualWorkers:
+    """Stands in for `Workers`, with workers that exist only as clocks. Each call is run here and timed."""
 
-    def __init__(self, n_workers: int, *arguments: Any) -> None:
-        super().__init__(*arguments)
+    def __init__(self, n_workers: int) -> None:
         self.free_at = [0.0] * n_workers
         self.now = self.task_seconds = 0.0
-        self.answers: list[tuple[float, int]] = []
-        self.reports: dict[int, Report] = {}
-        self.keys = itertools.count()
+        self.answers: list[tuple[float, Answer]] = []
 
-    def _count_threads(self) -> int:
+    def count_threads(self) -> int:
         return len(self.free_at)
 
-    def _submit(self, job: Job, tasks: Floats, budget: float) -> int:
-        key = next(self.keys)
-        self.reports[key], seconds = timed(partial(work_on, job, tasks, budget), 1)
+    def submit(self, ticket: int, *call: Any) -> None:
+        value, seconds = timed(partial(*call), 1)
         self.task_seconds += seconds
         self.now += _SCHEDULING
         done = max(heapq.heappop(self.free_at), self.now + _LATENCY / 2) + seconds
         heapq.heappush(self.free_at, done)
-        heapq.heappush(self.answers, (done + _LATENCY / 2, key))
-        return key
+        heapq.heappush(self.answers, (done + _LATENCY / 2, Answer(ticket, value)))
 
-    def _next_finished(self) -> int:
-        arrival, key = heapq.heappop(self.answers)
+    def next_answer(self) -> Answer:
+        arrival, answer = heapq.heappop(self.answers)
         self.now = max(self.now, arrival)
-        return key
+        return answer
 
-    def _report_of(self, future: int) -> Report:
-        return self.reports.pop(future)
+    def recall(self) -> None:
+        self.answers.clear()
+
+    close = recall
 
 
 def cluster() -> None:
@@ -139,16 +134,11 @@ def cluster() -> None:
             seconds = timed(partial(call, executor=client), 1)[1]
             yield ["2 workers", "measured", f"{figure(seconds)} s", figure(alone / seconds)]
             for n_workers in (2, 10, 100):
-                crews: list[_VirtualCluster] = []
-
-                def make(*arguments: Any, n_workers: int = n_workers, crews: Any = crews) -> Cluster:
-                    crews.append(_VirtualCluster(n_workers, *arguments))
-                    return crews[0]
-
-                with mock.patch("pylqs.solvers.exact.cluster.Cluster", make):
+                virtual = _VirtualWorkers(n_workers)
+                with mock.patch("pylqs.solvers.exact.cluster.Workers", return_value=virtual):
                     started = time.perf_counter()
                     assert call(executor=client).certificate.status == "optimal"
-                    seconds = time.perf_counter() - started - crews[0].task_seconds + crews[0].now
+                    seconds = time.perf_counter() - started - virtual.task_seconds + virtual.now
                 yield [f"{n_workers} workers", "projected", f"{figure(seconds)} s", figure(alone / seconds)]
 
     show("An LQS proof with n = 400 and p = 7 on Dask", ["", "", "Time", "Speed-up"], rows())
