@@ -12,7 +12,7 @@ def expose() -> None:
 
     They are the R package's own functions, but they call the solver in this process, so neither that package
     nor reticulate need be installed. Being global, they mask MASS's whenever it is attached, and they
-    replace any global objects of the same names.
+    replace any global objects of the same names. `mm`, `save_proof` and `verify` are put on the search path.
 
     Raises
     ------
@@ -40,6 +40,6 @@ def source_files() -> list[Path]:
 @cache  # R holds only a pointer to the function, so it must be kept alive here.
 def _solver() -> Any:
     def answer(*request: Any) -> Any:
-        return session.to_r(bridge.fit(*map(session.from_r, request)))
+        return session.to_r(bridge.answer(*map(session.from_r, request)))
 
     return session.start().rternalize(answer)

@@ -11,7 +11,7 @@ expose <- function(files, solver) {
   # `.packageName` makes this a top-level environment, so lqs() has a table of methods apart from MASS's.
   home <- list2env(list(.packageName = "pylqs"), parent = .BaseNamespaceEnv)
   for (file in files) sys.source(file, home, keep.source = FALSE)
-  home$bridge$fit <- solver
+  home$bridge$answer <- solver
   home$bridge$name <- quote(lqs)
 
   registerS3method("lqs", "formula", home$lqs_formula, envir = home)
@@ -26,11 +26,16 @@ expose <- function(files, solver) {
     }
   }
   for (owner in list(.BaseNamespaceEnv, asNamespace("stats"))) register(owner)
-  register_broom <- function(...) register(asNamespace("generics"))
-  if (isNamespaceLoaded("generics")) register_broom()
-  setHook(packageEvent("generics", "onLoad"), register_broom)
+  lapply(c("car", "emmeans", "generics", "lmtest", "sandwich"), function(package) {
+    register_there <- function(...) register(asNamespace(package))
+    if (isNamespaceLoaded(package)) register_there()
+    setHook(packageEvent(package, "onLoad"), register_there)
+  })
 
   for (name in c("lqs", "lmsreg", "ltsreg")) assign(name, home[[name]], envir = globalenv())
+  # These mask nothing of MASS's, and `mm` may well be the name of the user's own matrix.
+  if ("pylqs" %in% search()) detach("pylqs")
+  attach(mget("mm", home), name = "pylqs", warn.conflicts = FALSE)
   NULL
 }
 

@@ -4,7 +4,10 @@ Only rpy2's low-level interface is used, so the conversion rules that a user has
 Values reach R as arguments of the fixed functions in session.R, never as code.
 """
 
+import os
 import re
+import shutil
+import subprocess
 from functools import cache
 from importlib import metadata
 from importlib.util import find_spec
@@ -13,14 +16,12 @@ from typing import Any
 
 import numpy as np
 
-_INSTALL = 'python -m pip install "rpy2>=3.5.17,<3.6"'
-
 
 @cache
 def start() -> Any:
     """`rpy2.rinterface`, with R running."""
     if find_spec("rpy2") is None:
-        raise ImportError(f"pylqs.r needs R and rpy2. Install R, then run: {_INSTALL}")
+        raise ImportError(f"pylqs.r needs R and rpy2. {_remedy()}")
     try:
         from rpy2 import rinterface
 
@@ -37,14 +38,36 @@ def _diagnosis(error: Exception) -> str:
         name = "rpy2"
     if re.search("symbol|has no function", str(error), re.IGNORECASE):
         return (
-            f"{name} does not match the installed R ({error}). Upgrade R, or install the rpy2 that works "
-            "with older R:\n    python -m pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects\n"
-            f"    {_INSTALL}"
+            f"{name} does not match the installed R ({error}). Remove it with\n"
+            f"    python -m pip uninstall -y rpy2 rpy2-rinterface rpy2-robjects\n{_remedy()}"
         )
     return (
         f"{name} could not start R ({error}). Install R, and put it on the PATH or set R_HOME. "
         "`python -m rpy2.situation` shows what rpy2 finds."
     )
+
+
+def _remedy() -> str:
+    """The rpy2 to install. By its release notes, 3.6.7 needs R 4.5, and R 4.6 needs 3.6.7."""
+    recent, old = 'python -m pip install "rpy2>=3.6.7"', 'python -m pip install "rpy2>=3.5.17,<3.6"'
+    version = _r_version()
+    if version is None:
+        return f"Install R. Then, with R 4.5 or later, run\n    {recent}\nor with an older R\n    {old}"
+    return f"For your R {version[0]}.{version[1]}, run\n    {recent if version >= (4, 5) else old}"
+
+
+def _r_version() -> tuple[int, int] | None:
+    """Of the R that rpy2 would start."""
+    home = os.environ.get("R_HOME")
+    program = shutil.which("R", path=os.path.join(home, "bin") if home else None)
+    if program is None:
+        return None
+    try:
+        done = subprocess.run([program, "--version"], capture_output=True, errors="replace", timeout=30)
+    except (OSError, subprocess.SubprocessError):
+        return None
+    found = re.search(r"R version (\d+)\.(\d+)", done.stdout + done.stderr)
+    return (int(found[1]), int(found[2])) if found else None
 
 
 @cache

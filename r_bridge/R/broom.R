@@ -40,7 +40,7 @@ augment.pylqs <- function(x, data = NULL, newdata = NULL, ...) {
     data <- if (is.null(x[["terms"]])) cbind(y = as.vector(x[["y"]]), x[["x"]]) else model.frame.pylqs(x)
   }
   table <- as.data.frame(data)
-  rows <- seq_len(nobs.pylqs(x))
+  rows <- seq_along(x$residuals)
   if (nrow(table) != length(rows)) {
     dropped <- x[["na.action"]]
     if (nrow(table) != length(rows) + length(dropped)) {

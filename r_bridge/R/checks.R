@@ -16,11 +16,6 @@ check_frame <- function(frame, terms) {
   if (nrow(frame) == 0L) {
     refuse("No rows are left to fit. Check 'subset' and the missing values.")
   }
-  # ggplot2 passes weights of 1 to every smoother.
-  weights <- stats::model.weights(frame)
-  if (!is.null(weights) && !isTRUE(all(weights == weights[[1L]] & weights > 0))) {
-    refuse("These estimators take no case weights. Leave 'weights' out, or repeat rows.")
-  }
   if (!any(attr(terms, "dataClasses") %in% c("factor", "ordered", "character"))) {
     return(structure(list(), names = character()))
   }
@@ -78,11 +73,33 @@ check_regressors <- function(x, spelling) {
   matrix(as.double(x), nrow(x), ncol(x), dimnames = list(rownames(x), names))
 }
 
-check_finite <- function(values, what, rows) {
-  if (all(is.finite(values))) {
+check_weights <- function(weights, n_rows, rows) {
+  if (is.null(weights)) {
+    return(NULL)
+  }
+  if (!(is.numeric(weights) || is.logical(weights)) || length(weights) != n_rows) {
+    refuse(sprintf("'weights' must be %d numbers, one for each row.", n_rows))
+  }
+  weights <- as.double(weights)
+  check_finite(weights, "The weight", rows)
+  if (any(weights < 0)) {
+    refuse(sprintf(
+      "The weight is negative in row %s. A weight is 1 / variance, and 0 leaves a row out.",
+      row_name(which.max(weights < 0), rows)
+    ))
+  }
+  if (n_rows && !any(weights > 0)) refuse("No rows are left to fit: every weight is zero.")
+  weights
+}
+
+row_name <- function(row, rows) if (is.null(rows)) row else rows[[row]]
+
+check_finite <- function(values, what, rows, used = TRUE) {
+  bad <- !is.finite(as.vector(values)) & used
+  if (!any(bad)) {
     return(invisible())
   }
-  first <- which(!is.finite(values))[[1L]]
+  first <- which.max(bad)
   row <- (first - 1L) %% NROW(values) + 1L
   if (is.matrix(values)) what <- sprintf("%s '%s'", what, colnames(values)[[(first - 1L) %/% nrow(values) + 1L]])
   refuse(sprintf(
@@ -91,6 +108,6 @@ check_finite <- function(values, what, rows) {
     } else {
       "%s is infinite in row %s. Drop the row, or replace the value."
     },
-    what, if (is.null(rows)) row else rows[[row]]
+    what, row_name(row, rows)
   ))
 }

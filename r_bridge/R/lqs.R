@@ -23,7 +23,7 @@ call_with_method <- function(call, method, caller) {
 # this namespace, and the tests would compare pylqs with itself.
 lqs_formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S", "model.frame"),
                         subset, na.action, model = TRUE, x.ret = FALSE, y.ret = FALSE, contrasts = NULL,
-                        weights, offset) {
+                        weights, offset, cov_kwds = NULL) {
   method <- match.arg(method)
   if ("intercept" %in% ...names()) {
     refuse("'intercept' is for the matrix interface. Write '- 1' in a formula to leave the intercept out.")
@@ -34,12 +34,26 @@ lqs_formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S",
   if (!missing(subset)) framing$subset <- substitute(subset)
   if (!missing(weights)) framing$weights <- substitute(weights)
   if (!missing(offset)) framing$offset <- substitute(offset)
+  # The groups' positions go through the frame, so that they lose the rows that it loses.
+  groups <- groups_in(cov_kwds, if (!missing(data)) data)
+  if (!is.null(groups)) framing$groups <- seq_len(nrow(groups))
   frame <- eval(framing)
+  terms <- attr(frame, "terms")
+  if (!identical(attr(terms, "predvars"), attr(terms, "variables"))) {
+    # poly() rounds differently when it predicts. Evaluating it that way now makes the two agree to the last digit.
+    formula <- terms
+    frame <- suppressWarnings(eval(framing))
+  }
+  if (!is.null(groups)) {
+    cov_kwds$groups <- groups[frame[["(groups)"]], , drop = FALSE]
+    frame[["(groups)"]] <- NULL
+  }
+  weights <- check_weights(stats::model.weights(frame), nrow(frame), rownames(frame))
+  if (any(weights == 0)) frame <- without_weightless_levels(frame, weights > 0)
   if (method == "model.frame") {
     return(frame)
   }
 
-  terms <- attr(frame, "terms")
   levels <- check_frame(frame, terms)
   x <- stats::model.matrix(terms, frame, contrasts)
   y <- check_response(stats::model.response(frame))
@@ -49,36 +63,48 @@ lqs_formula <- function(formula, data, ..., method = c("lts", "lqs", "lms", "S",
   regressors <- if (intercept) x[, -1L, drop = FALSE] else x
   # An interrupt is held back until the fit that it carries has its formula.
   fit <- tryCatch(
-    lqs_default(regressors, if (is.null(shift)) y else y - shift, intercept, method, ...),
+    lqs_default(
+      structure(regressors, frame = frame), if (is.null(shift)) y else y - shift, intercept, method, ...,
+      weights = weights, cov_kwds = cov_kwds
+    ),
     pylqs_interrupt = function(signal) signal$result
   )
   if (is.null(fit)) interrupt(NULL)
 
-  fit$call <- replayable(match.call())
   if (!is.null(shift)) {
-    fit$offset <- shift
     fit$fitted.values <- fit$fitted.values + shift
     fit$reweighted$fitted.values <- fit$reweighted$fitted.values + shift
   }
-  # The refit gets these too, so that it predicts by itself.
   encoding <- list(
-    terms = terms, call = fit$call, contrasts = attr(x, "contrasts"), xlevels = levels,
-    na.action = attr(frame, "na.action")
+    terms = terms, call = replayable(match.call()), contrasts = attr(x, "contrasts"), xlevels = levels,
+    na.action = attr(frame, "na.action"), offset = shift, model = if (model) frame
   )
   encoding <- encoding[!vapply(encoding, is.null, NA)]
   fit[names(encoding)] <- fit$reweighted[names(encoding)] <- encoding
+  attr(fit, "call") <- fit$reweighted[["x"]] <- NULL
   fit$x <- if (x.ret) regressors
   fit$y <- if (y.ret) y
-  if (model) fit$model <- frame
   if (fit$certificate$status == "interrupted") interrupt(fit)
   fit
+}
+
+# A level that only rows of weight zero have can get no coefficient, so in those rows it becomes missing.
+without_weightless_levels <- function(frame, used) {
+  for (name in names(frame)) {
+    column <- if (is.character(frame[[name]])) factor(frame[[name]]) else frame[[name]]
+    if (is.factor(column) && !all(levels(column) %in% column[used])) {
+      frame[[name]] <- factor(column, intersect(levels(column), column[used]))
+    }
+  }
+  frame
 }
 
 lqs_default <- function(x, y, intercept = TRUE, method = c("lts", "lqs", "lms", "S"), quantile,
                         control = lqs.control(...), k0 = 1.548, seed, ...,
                         time_limit = NULL, gap = NULL, solver = NULL, solver_options = NULL,
                         constraints = NULL, bounds = NULL, l1_bound = NULL, start = NULL,
-                        cutoff = NULL, flagging = NULL, n_jobs = NULL, progress = NULL) {
+                        cutoff = NULL, flagging = NULL, n_jobs = NULL, progress = NULL,
+                        weights = NULL, cov_type = NULL, cov_kwds = NULL) {
   method <- match.arg(method)
   if (missing(x) || missing(y)) {
     refuse("Give a formula, as in lqs(y ~ x, data), or both 'x' and 'y'.")
@@ -87,13 +113,18 @@ lqs_default <- function(x, y, intercept = TRUE, method = c("lts", "lqs", "lms", 
     refuse("'intercept' must be TRUE or FALSE.")
   }
   intercept <- as.logical(intercept)
-  x <- check_regressors(x, substitute(x))
+  spelling <- substitute(x)
+  # A formula's factors come along, to name levels in warnings.
+  frame <- attr(x, "frame")
+  x <- check_regressors(x, spelling)
   y <- check_response(y)
   if (length(y) != nrow(x)) {
     refuse(sprintf("'x' has %d rows but 'y' has %d values. They must match.", nrow(x), length(y)))
   }
-  check_finite(x, "The regressor", rownames(x))
-  check_finite(y, "The response", rownames(x))
+  weights <- check_weights(weights, nrow(x), rownames(x))
+  used <- if (is.null(weights)) rep(TRUE, nrow(x)) else weights > 0
+  check_finite(x, "The regressor", rownames(x), used)
+  check_finite(y, "The response", rownames(x), used)
   design <- with_intercept(x, intercept)
 
   options <- c(
@@ -101,19 +132,31 @@ lqs_default <- function(x, y, intercept = TRUE, method = c("lts", "lqs", "lms", 
       method = method, quantile = if (!missing(quantile)) quantile, k0 = k0,
       seed = if (!missing(seed)) whole_seed(seed), time_limit = time_limit, gap = gap, solver = solver,
       solver_options = if (length(solver_options)) as.list(solver_options), l1_bound = l1_bound,
-      cutoff = cutoff, flagging = flagging, n_jobs = n_jobs, progress = progress
+      cutoff = cutoff, flagging = flagging, n_jobs = n_jobs, progress = progress, cov_type = cov_type
     ),
     if (missing(control)) control else merge_control(control, lqs.control(...))
   )
   options <- encode_options(forgive_counts(options, ncol(design)))
   options <- c(options, encode_coefficient_options(start, constraints, bounds, colnames(design)))
-  reply <- ask_solver(design, y, intercept, options)
+  if (is.list(cov_kwds)) cov_kwds$groups <- groups_in(cov_kwds)
+  options$cov_kwds <- encode_cov_kwds(cov_kwds, used, rownames(x))
+  reply <- ask_python("fit", data = encode_data(design, y, weights, intercept, used), options = options)
 
-  fit <- new_fit(reply, design, y, intercept, method)
-  fit$call <- replayable(match.call())
+  fit <- new_fit(reply, design, y, used, intercept, method)
+  attr(fit, "call") <- replayable(match.call())
   fit$x <- x
   fit$y <- y
-  report(fit, reply)
+  fit$weights <- weights
+  # With the data, these state the problem again, for mm() and for proofs.
+  fit$problem <- list(k0 = k0)
+  fit$problem$constraints <- constraints
+  fit$problem$bounds <- bounds
+  fit$problem$l1_bound <- l1_bound
+  fit$problem$cov_kwds <- cov_kwds
+  fit$reweighted <- refit_of(fit)
+  cautions <- name_levels(reply, if (is.data.frame(frame)) frame[-1L] else x, which(used), row_labels(fit))
+  fit$notes <- c(cautions, as.character(reply$notes))
+  report(fit, reply, cautions)
 }
 
 with_intercept <- function(x, intercept) if (intercept) cbind("(Intercept)" = rep(1, nrow(x)), x) else x

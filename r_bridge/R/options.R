@@ -139,6 +139,36 @@ encode_bounds <- function(bounds, names) {
   list(lower = as_bytes(lower), upper = as_bytes(upper))
 }
 
+# The groups of a cluster covariance, as a data frame with a column for each way of grouping; or NULL.
+groups_in <- function(cov_kwds, data = NULL) {
+  if (!is.null(cov_kwds) && (!is.list(cov_kwds) || (length(cov_kwds) && is.null(names(cov_kwds))))) {
+    refuse("'cov_kwds' must be a named list, such as list(groups = ~firm) or list(maxlags = 4).")
+  }
+  groups <- cov_kwds[["groups"]]
+  if (inherits(groups, "formula") && length(groups) == 2L) {
+    return(stats::model.frame(groups, data, na.action = stats::na.pass))
+  }
+  ways <- if (is.matrix(groups)) as.data.frame(groups) else if (is.list(groups)) groups else list(groups)
+  if (!is.null(groups) && (!all(vapply(ways, is.atomic, NA)) || !isTRUE(all(lengths(ways) == max(lengths(ways), 2L))))) {
+    refuse("'groups' must be a formula such as ~firm, or a label for each row.")
+  }
+  if (!is.null(groups)) list2DF(stats::setNames(as.list(ways), seq_along(ways)))
+}
+
+encode_cov_kwds <- function(cov_kwds, used, rows) {
+  groups <- groups_in(cov_kwds)
+  encoded <- encode_options(cov_kwds[names(cov_kwds) != "groups"])
+  if (!is.null(groups)) {
+    if (nrow(groups) != length(used)) {
+      refuse(sprintf("'groups' has %d labels for %d rows. Give one for every row.", nrow(groups), length(used)))
+    }
+    absent <- used & !stats::complete.cases(groups)
+    if (any(absent)) refuse(sprintf("The group is missing in row %s.", row_name(which.max(absent), rows)))
+    encoded$groups <- unname(lapply(groups, function(way) as_bytes(match(way, way)[used])))
+  }
+  if (length(encoded)) encoded
+}
+
 # model.matrix() puts backticks round an odd column name. Options may name it with or without them.
 bare <- function(names) sub("^`([^`]*)`$", "\\1", names)
 

@@ -24,8 +24,10 @@ plot_fit <- function(fit, ...) {
   if (!is.null(fit[["offset"]])) response <- paste(response, "less the offset")
   plot_rows(fit, x, y, list(xlab = colnames(design)[[ncol(design)]], ylab = response), ...)
   ends <- c(which.min(x), which.max(x))
+  used <- prior_weights(fit) > 0
+  ordinary <- design %*% stats::lm.wfit(design[used, , drop = FALSE], y[used], prior_weights(fit)[used])$coefficients
   graphics::lines(x[ends], raw[ends], col = fit_colour, lwd = 2)
-  graphics::lines(x[ends], stats::lm.fit(design, y)$fitted.values[ends], col = "grey40", lty = 2)
+  graphics::lines(x[ends], ordinary[ends], col = "grey40", lty = 2)
   legend_above(c(toupper(fit$method), "Least squares"), col = c(fit_colour, "grey40"), lty = 1:2, lwd = 2:1)
 }
 

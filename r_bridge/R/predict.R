@@ -1,45 +1,53 @@
 # Predictions, and the model matrices that they need.
 
 predict.pylqs <- function(object, newdata, na.action = stats::na.pass, ...,
-                          interval = c("none", "confidence", "prediction"), level = 0.95, se.fit = FALSE) {
+                          interval = c("none", "confidence", "prediction"), level = 0.95, se.fit = FALSE,
+                          weights = NULL) {
   interval <- match.arg(interval)
-  of_refit <- interval != "none" || se.fit
-  if (missing(newdata) || is.null(newdata)) {
-    if (!of_refit) {
-      return(stats::fitted(object))
-    }
-    rows <- list(x = model.matrix.pylqs(object), offset = object[["offset"]], dropped = object[["na.action"]])
-  } else {
-    rows <- encode_rows(object, newdata, na.action)
+  uncertain <- interval != "none" || se.fit
+  if (missing(newdata)) newdata <- NULL
+  if (is.null(newdata) && !uncertain && !holds_data(object)) {
+    return(stats::fitted(object))
   }
-  if (of_refit) {
-    return(predict_refit(object$reweighted, rows, interval, level, se.fit))
+  rows <- if (is.null(newdata)) own_rows(object) else encode_rows(object, newdata, na.action)
+  if (inherits(object, "pylqs") && !uncertain) {
+    return(stats::napredict(rows$dropped, linear_predictor(rows, object$coefficients)))
   }
-  stats::napredict(rows$dropped, linear_predictor(rows, object$coefficients))
+  if (interval == "prediction") rows$weights <- prediction_weights(object, rows, weights, newdata)
+  predict_refit(refit_of(object), rows, interval, level, se.fit)
 }
 
-predict.pylqs_refit <- function(object, newdata, na.action = stats::na.pass, ...,
-                                interval = c("none", "confidence", "prediction"), level = 0.95, se.fit = FALSE) {
-  interval <- match.arg(interval)
-  if (!missing(newdata) && !is.null(newdata)) {
-    return(predict_refit(object, encode_rows(object, newdata, na.action), interval, level, se.fit))
+predict.pylqs_refit <- predict.pylqs
+
+# The weights of the rows to predict, which set the variance of their errors.
+prediction_weights <- function(object, rows, weights, newdata) {
+  if (is.null(weights)) {
+    if (!is.null(newdata) && any(object[["weights"]] != 1)) {
+      caution("The fit has weights, and these intervals are for rows of weight 1. Give 'weights' for other rows.")
+    }
+    return(if (is.null(rows$weights)) 1 else rows$weights)
   }
-  if (interval != "none" || se.fit) {
-    refuse("The refit holds no data. Give 'newdata', or call predict() on the fit that it came from.")
+  if (inherits(weights, "formula") && length(weights) == 2L) {
+    data <- if (is.null(newdata)) model.frame.pylqs(object) else as.data.frame(newdata)
+    weights <- eval(weights[[2L]], data, environment(weights))
   }
-  stats::fitted(object)
+  n_rows <- nrow(rows$x)
+  if (length(rows$dropped) && length(weights) == n_rows + length(rows$dropped)) weights <- weights[-rows$dropped]
+  if (!is.numeric(weights) || !length(weights) %in% c(1L, n_rows) || any(weights < 0, na.rm = TRUE)) {
+    refuse(sprintf("'weights' must be 1 or %d numbers that are not negative, or a formula such as ~ 1 / x.", n_rows))
+  }
+  as.vector(weights)
 }
 
 predict_refit <- function(refit, rows, interval, level, se.fit) {
-  centre <- linear_predictor(rows, refit$span$solution)
-  distance <- row_norms(rows$x %*% refit$span$root)
-  error <- distance * refit$span$unit
-  # The unflagged rows say nothing about, for one, a factor level whose rows are all flagged.
-  unknown <- which(row_norms(rows$x %*% refit$span$null) > 1e-8 * (1 + distance))
-  centre[unknown] <- error[unknown] <- NA
-  prediction <- centre
+  prediction <- centre <- refit_predictor(rows, refit$span)
+  if (interval != "none" || se.fit) error <- replace(row_norms(rows$x %*% error_root(refit)), is.na(centre), NA)
   if (interval != "none") {
-    spread <- if (interval == "prediction") row_norms(cbind(error, rep(refit$sigma, length(error)))) else error
+    spread <- error
+    if (interval == "prediction") {
+      noise <- rep_len(refit$sigma / sqrt(rows$weights), length(error))
+      spread <- ifelse(is.infinite(noise), Inf, row_norms(cbind(error, noise)))
+    }
     half <- t_multiple(level, refit$df.residual) * spread
     prediction <- cbind(fit = centre, lwr = centre - half, upr = centre + half)
   }
@@ -51,6 +59,16 @@ predict_refit <- function(refit, rows, interval, level, se.fit) {
     fit = prediction, se.fit = stats::napredict(rows$dropped, error), df = refit$df.residual,
     residual.scale = refit$sigma
   )
+}
+
+# NA where the unflagged rows say nothing: for one, at a factor level whose rows are all flagged.
+refit_predictor <- function(rows, span) {
+  centre <- linear_predictor(rows, span$solution)
+  if (ncol(span$null)) {
+    rounding <- 1e-8 * row_norms(rows$x %*% span$root) + 1e-13 * row_norms(abs(rows$x) %*% abs(span$null))
+    centre[which(row_norms(rows$x %*% span$null) > rounding)] <- NA
+  }
+  centre
 }
 
 linear_predictor <- function(rows, coefficients) {
@@ -91,32 +109,3 @@ match_columns <- function(object, newdata) {
   }
   matrix(as.double(x), nrow(x), ncol(x), dimnames = dimnames(x))
 }
-
-formula.pylqs <- function(x, ...) stats::formula(terms_of(x))
-
-terms_of <- function(fit) {
-  if (is.null(fit[["terms"]])) {
-    refuse("This fit was made from a matrix, and has no formula or model frame. Use model.matrix().")
-  }
-  fit$terms
-}
-
-model.frame.pylqs <- function(formula, ...) {
-  if (!is.null(formula[["model"]])) {
-    return(formula[["model"]])
-  }
-  call <- formula$call
-  call[[1L]] <- lqs
-  call$formula <- terms_of(formula)
-  call$method <- "model.frame"
-  eval(call, environment(formula$terms))
-}
-
-model.matrix.pylqs <- function(object, ...) {
-  if (!is.null(object[["x"]])) {
-    return(with_intercept(object[["x"]], object$intercept))
-  }
-  stats::model.matrix(object$terms, model.frame.pylqs(object), contrasts.arg = object[["contrasts"]])
-}
-
-nobs.pylqs <- function(object, ...) length(object$residuals)

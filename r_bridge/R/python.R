@@ -1,94 +1,61 @@
-# Finding Python and talking to it.
+# Talking to Python.
 #
 # Arrays cross as raw vectors, because reticulate before 1.38 fails on NumPy 2 arrays or crashes R. The solver
 # raises nothing: its errors, warnings and interrupts come back as data, and so read the same with any
 # reticulate and with rpy2. The other end is pylqs/r/bridge.py.
 
 # The Python package checks this, since the two are installed separately.
-protocol <- 1L
+protocol <- 2L
 
-# `fit` is the Python function, found at the first fit. `name` is what a stored call names.
+# `answer` is the Python function, found at the first request. `name` is what a stored call names.
 # pylqs.r.expose() sets both, and so never reaches reticulate.
 bridge <- new.env(parent = emptyenv())
 bridge$name <- quote(pylqs::lqs)
-
-# This runs when the package is installed, in its source folder.
-checkout <- if (file.exists("../pylqs/r/bridge.py")) normalizePath("..", winslash = "/")
-
-.onLoad <- function(libname, pkgname) {
-  declare_requirement(asNamespace("reticulate"), python_source())
-}
-
-declare_requirement <- function(reticulate, source) {
-  if (!is.null(source) && !is.null(reticulate$py_require)) {
-    reticulate$py_require(paste("pylqs @", source), python_version = ">=3.11")
-  }
-}
-
-# The URL from which pip can install the Python package, or NULL. The bare name will not do: pylqs is not on
-# PyPI, so it could fetch somebody else's code.
-python_source <- function(description = utils::packageDescription("pylqs"), folder = checkout) {
-  if (!is.null(getOption("pylqs.source"))) {
-    return(getOption("pylqs.source"))
-  }
-  commit <- description[["RemoteSha"]]
-  type <- c(description[["RemoteType"]], "")[[1L]]
-  if (type == "github" && identical(description[["RemoteHost"]], "api.github.com")) {
-    owner <- description[["RemoteUsername"]]
-    return(sprintf("git+https://github.com/%s/%s@%s", owner, description[["RemoteRepo"]], commit))
-  }
-  if (type %in% c("git", "xgit", "git2r") && isTRUE(grepl("://", description[["RemoteUrl"]], fixed = TRUE))) {
-    return(sprintf("git+%s@%s", description[["RemoteUrl"]], commit))
-  }
-  if (!is.null(folder) && file.exists(file.path(folder, "pyproject.toml"))) {
-    parts <- vapply(strsplit(folder, "/", fixed = TRUE)[[1L]], utils::URLencode, "", TRUE, TRUE)
-    return(sub("^(file:///[A-Za-z])%3A", "\\1:", paste0("file:///", paste(parts[nzchar(parts)], collapse = "/"))))
-  }
-  NULL
-}
 
 connect <- function() {
   # Old versions can crash if R takes an interrupt while Python runs: see pylqs/r/interrupts.py.
   racy <- utils::packageVersion("reticulate") < "1.37"
   shield <- if (racy) suspendInterrupts else identity
-  fit <- tryCatch(
-    shield(reticulate::import("pylqs.r.bridge")[[if (racy) "fit_shielded" else "fit"]]),
+  answer <- tryCatch(
+    shield(preferring_own_python(reticulate::import("pylqs.r.bridge"))[[if (racy) "answer_shielded" else "answer"]]),
     error = function(failure) refuse(setup_advice(conditionMessage(failure)), "pylqs_no_python")
   )
-  bridge$fit <- function(...) shield(fit(...))
+  bridge$answer <- function(...) shield(answer(...))
 }
 
 setup_advice <- function(cause) {
-  source <- python_source()
-  requirement <- if (is.null(source)) "/path/to/your/clone/of/pylqs" else source
-  python <- if (reticulate::py_available()) reticulate::py_config()$python
-  windows <- .Platform$OS.type == "windows"
-  home <- file.path(reticulate::virtualenv_root(), "r-pylqs")
-  fresh <- file.path(path.expand(home), if (windows) "Scripts/python.exe" else "bin/python")
-  install <- function(python) paste("  ", shQuote(python), "-m pip install", shQuote(requirement))
+  started <- reticulate::py_available()
   paste(
     c(
-      "The Python package pylqs could not be loaded.",
+      "The Python package pylqs is missing, or is not from this release.",
       paste("  ", trimws(cause)),
-      if (!is.null(python)) c("To add it to the Python that R is using, run in a terminal:", install(python)),
-      "To give it an environment of its own, which R will find, run with Python 3.11 or later:",
-      paste("  ", if (windows) "py" else "python3", "-m venv", shQuote(path.expand(home))),
-      install(fresh),
-      "Then restart R. To use another Python that has pylqs, start the session with",
-      "   Sys.setenv(RETICULATE_PYTHON = \"/path/to/python\")"
+      if (started) paste("R is using", reticulate::py_config()$python),
+      paste0("Run pylqs::install_pylqs()", if (started) ", then restart R", "."),
+      sprintf("Also unset %s, or set it to a Python that has pylqs.", chosen_by())
     ),
     collapse = "\n"
   )
 }
 
-ask_solver <- function(x, y, intercept, options) {
-  if (is.null(bridge$fit)) connect()
-  names <- as.list(enc2utf8(make.unique(bare(colnames(x)))))
-  reply <- bridge$fit(protocol, as_bytes(t(x)), as_bytes(y), names, intercept, options)
+# `task` names a function of pylqs/r/tasks.py, and `...` are its arguments.
+ask_python <- function(task, ...) {
+  if (is.null(bridge$answer)) connect()
+  reply <- bridge$answer(protocol, task, list(...))
   for (message in reply$warnings) caution(message)
   if (!is.null(reply$error)) refuse(reply$error)
   if (isTRUE(reply$interrupted)) interrupt(NULL)
   reply
+}
+
+# The model matrix, the response less any offset, and the weights, in the rows `used`.
+encode_data <- function(x, y, weights, intercept, used) {
+  if (!all(used)) x <- x[used, , drop = FALSE]
+  data <- list(
+    x = as_bytes(t(x)), y = as_bytes(y[used]), names = as.list(enc2utf8(make.unique(bare(colnames(x))))),
+    intercept = intercept
+  )
+  if (any(weights[used] != 1)) data$weights <- as_bytes(weights[used])
+  data
 }
 
 as_bytes <- function(values) writeBin(as.double(values), raw())
@@ -98,11 +65,11 @@ as_doubles <- function(bytes) readBin(bytes, "double", length(bytes) %/% 8L)
 # Python has used up the user's Ctrl-C, so do here what R would have done with it.
 interrupt <- function(result) {
   signalCondition(structure(
-    list(message = "The fit was interrupted.", call = NULL, result = result),
+    list(message = "pylqs was interrupted.", call = NULL, result = result),
     class = c("pylqs_interrupt", "interrupt", "condition")
   ))
   # rpy2 reports any jump to the top level with R's last error message.
-  try(stop("The fit was interrupted.", call. = FALSE), silent = TRUE)
+  try(stop("pylqs was interrupted.", call. = FALSE), silent = TRUE)
   cat("\n", file = stderr())
   invokeRestart("abort")
 }

@@ -17,20 +17,26 @@ lqs(x, ...)
 \method{lqs}{formula}(formula, data, ...,
     method = c("lts", "lqs", "lms", "S", "model.frame"),
     subset, na.action, model = TRUE, x.ret = FALSE, y.ret = FALSE,
-    contrasts = NULL, weights, offset)
+    contrasts = NULL, weights, offset, cov_kwds = NULL)
 
 \method{lqs}{default}(x, y, intercept = TRUE, method = c("lts", "lqs", "lms", "S"),
     quantile, control = lqs.control(...), k0 = 1.548, seed, ...,
     time_limit = NULL, gap = NULL, solver = NULL, solver_options = NULL,
     constraints = NULL, bounds = NULL, l1_bound = NULL, start = NULL,
-    cutoff = NULL, flagging = NULL, n_jobs = NULL, progress = NULL)
+    cutoff = NULL, flagging = NULL, n_jobs = NULL, progress = NULL,
+    weights = NULL, cov_type = NULL, cov_kwds = NULL)
 
 lmsreg(...)
 ltsreg(...)
 }
 \arguments{
 \item{formula, data, subset, na.action, contrasts, offset}{As in \code{\link{lm}}. Unused factor levels are dropped.}
-\item{weights}{Accepted only if all are equal, which is how \pkg{ggplot2} calls a smoother.}
+\item{weights}{Precision weights, 1 / variance, as in \code{lm}. The criterion applies to \code{sqrt(weights)} times the
+  residuals. A row of weight zero keeps its fitted value and residual, and counts for nothing else.}
+\item{cov_type}{The refit's covariance: \code{"nonrobust"} (the default); \code{"HC0"} to \code{"HC3"} for unequal
+  variances; \code{"cluster"}; or \code{"HAC"} for a series, in the order of the rows. Each allows for the trimming.}
+\item{cov_kwds}{For \code{"cluster"}, \code{list(groups = ~firm)}, with one or two variables; a vector with a label for
+  every row will also do. For \code{"HAC"}, \code{list(maxlags = 4)}.}
 \item{model, x.ret, y.ret}{Whether to keep the model frame, the model matrix without its intercept, and the
   response.}
 \item{x, y}{The regressors, as a numeric vector, matrix or data frame, and the response. Neither may hold
@@ -90,9 +96,9 @@ process, and used without Python. These components are those of \pkg{MASS}:
 \item{sing}{A sentence that counts the singular samples of \code{solver = "progress"}. For other solvers its counts
   are 0.}
 \item{call, terms, xlevels, contrasts, na.action, model, x, y}{Where they apply. A matrix fit always has \code{call},
-  \code{x} and \code{y}.}
+  \code{x} and \code{y}; its \code{call} is not among its \code{names}.}
 These are added:
-\item{method, quantile, objective, intercept, offset}{What was fitted. The objective is recomputed from the
+\item{method, quantile, objective, intercept, offset, weights}{What was fitted. The objective is recomputed from the
   coefficients.}
 \item{breakdown}{The smallest share of rows that can carry the fit away.}
 \item{certificate}{A list: \code{status} (\code{"optimal"}, \code{"time_limit"}, \code{"interrupted"} or
@@ -102,38 +108,40 @@ These are added:
   \code{text}, the verdict in words.}
 \item{outliers, std.residuals, cutoff}{A row is an outlier if its standardised residual exceeds the cutoff in size.
   Like \code{residuals}, these have one entry for each row used.}
-\item{reweighted}{Least squares on the other rows: see \link{pylqs-methods}.}
+\item{reweighted}{Least squares on the other rows, which has the coefficients to report. See \link{pylqs-methods}.}
+\item{notes}{What \code{summary} says about the data: unequal variances, ties, and levels without a majority.}
 }
 \section{Conditions}{
 Bad input, whether \R or Python finds it, gives an error of class \code{pylqs_error}. Warnings have the class
 \code{pylqs_warning}, and also \code{pylqs_not_certified} for an unfinished proof, or \code{pylqs_undetermined} when
-the kept rows leave a coefficient free.
+the kept rows leave a coefficient free. A fit also warns if it is exact only because of tied responses, or if most rows
+of a factor's level are flagged.
 
 An interrupt returns to the prompt. To keep the best fit so far, with its bound, write
 \code{tryCatch(lqs(...), interrupt = function(i) i$result)}.
 }
 \section{Using MASS as well}{
-Both packages export \code{lqs}, \code{lmsreg} and \code{ltsreg}, and the one attached last masks the other. So attach
-\pkg{pylqs} after \pkg{MASS}, or write \code{pylqs::lqs}, or use
-\code{library(MASS, exclude = c("lqs", "lmsreg", "ltsreg"))}. Order affects nothing else. Each package's fits keep
-their own methods, \code{update} refits with the package that made the fit, and \code{MASS::rlm} still calls
-\code{MASS::lqs} unless it is given a fit as \code{init}.
+Attach \pkg{pylqs} after \pkg{MASS}, or write \code{pylqs::lqs}: both export these three names, and the later one masks
+the other. Each package's fits keep their own methods, and \code{MASS::rlm} still calls \code{MASS::lqs} unless it is
+given a fit as \code{init}.
 }
 \references{
 Bertsimas, D. and Mazumder, R. (2014) Least quantile regression via modern optimization.
 \emph{Annals of Statistics} \bold{42}(6).
 }
-\seealso{\link{pylqs-methods} for what to do with a fit, and \link{pylqs-package} for setting up Python.}
+\seealso{\link{pylqs-methods} for what to do with a fit, and \code{\link{install_pylqs}} for setting up Python.}
 \examples{
-if (reticulate::py_module_available("pylqs.r")) withAutoprint({
+\dontshow{if (interactive() || pylqs:::python_ready()) withAutoprint(\{}
   fit <- lqs(stack.loss ~ ., data = stackloss)
   fit
   which(fit$outliers)
 
   lqs(stack.x, stack.loss, method = "lqs", quantile = 15)$certificate
 
+  summary(lqs(dist ~ speed, data = cars, weights = 1 / speed))
+
   coef(update(fit, bounds = list(Acid.Conc. = c(0, Inf))))
-})
+\dontshow{\})}
 }
 \keyword{models}
 \keyword{robust}

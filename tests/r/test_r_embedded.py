@@ -165,10 +165,10 @@ def test_r_and_python_give_the_same_fit_and_inference(r, method, flagging):
 
 
 def test_exposed_functions_have_the_packages_methods(r):
-    declared = re.findall(r"S3method\((\S+), ([\w.]+)", (ROOT / "r_bridge/NAMESPACE").read_text())
+    declared = re.findall(r'S3method\("?([^",]+)"?, ([\w.]+)', (ROOT / "r_bridge/NAMESPACE").read_text())
     assert len(declared) > 20
     for generic, kind in declared:
-        home = f"envir = topenv(environment({generic}))"
+        home = f"envir = topenv(environment({generic if generic[0].isalpha() else 'mean'}))"
         found = r(f'environment(getS3method("{generic.split(":")[-1]}", "{kind}", {home}))$.packageName')
         assert list(found) == ["pylqs"], (generic, kind)
 

@@ -6,8 +6,10 @@ import select
 import shutil
 import signal
 import subprocess
+import sysconfig
 import time
 import venv
+from pathlib import Path
 
 import pytest
 from r_support import ROOT, environment, run
@@ -30,7 +32,7 @@ def test_the_two_packages_have_one_version_and_protocol():
 
 @pytest.mark.r
 def test_r_cmd_check_is_clean(tmp_path):
-    shutil.copytree(ROOT / "r_bridge", tmp_path / "source")
+    shutil.copytree(ROOT / "r_bridge", tmp_path / "source", ignore=shutil.ignore_patterns("__pycache__"))
     # The check looks for dependency cycles in the configured repositories. An empty one keeps it offline.
     (tmp_path / "src/contrib").mkdir(parents=True)
     (tmp_path / "src/contrib/PACKAGES").touch()
@@ -52,13 +54,47 @@ def test_r_cmd_check_is_clean(tmp_path):
 
 
 @pytest.mark.r
-def test_a_python_without_pylqs_gets_the_exact_command(library, tmp_path):
+def test_a_python_without_pylqs_gets_the_remedy(library, tmp_path):
     venv.create(tmp_path / "bare", symlinks=True)
     python = tmp_path / "bare/bin/python"
     code = "cat(tryCatch(pylqs::lqs(dist ~ speed, cars), pylqs_no_python = conditionMessage))"
     message = run(["Rscript", "-e", code], tmp_path, R_LIBS=library, RETICULATE_PYTHON=python, PYTHONPATH="")
     assert "No module named 'pylqs'" in message
-    assert f"'{python}' -m pip install '{ROOT.as_uri()}'" in message
+    assert f"R is using {python}\nRun pylqs::install_pylqs(), then restart R.\nAlso unset RETIC" in message
+
+
+@pytest.mark.r
+def test_install_pylqs_works_from_a_tarball_and_outranks_other_environments(tmp_path):
+    run(["R", "CMD", "build", "--no-build-vignettes", ROOT / "r_bridge"], tmp_path)
+    (library := tmp_path / "library").mkdir()
+    run(["R", "CMD", "INSTALL", "--no-docs", "--no-byte-compile", "-l", library, *tmp_path.glob("*.tar.gz")])
+    assert not list(library.rglob("__pycache__"))
+    own = tmp_path / "environments/r-pylqs"
+    for folder in (own, tmp_path / "environments/r-reticulate", tmp_path / ".venv"):
+        venv.create(folder, symlinks=True)
+    # To stay offline, the environment borrows pip and the dependencies from this one.
+    (next(own.glob("lib/*/site-packages")) / "borrowed.pth").write_text(sysconfig.get_path("purelib"))
+    script = """
+        Sys.unsetenv("RETICULATE_PYTHON")
+        pylqs::install_pylqs(compile = FALSE)
+        fit <- pylqs::lqs(stack.x, stack.loss, quantile = 13, solver = "progress", nsamp = "exact")
+        cat("\\n", fit$crit, reticulate::import("pylqs")$`__file__`)
+    """
+    (tmp_path / "script.R").write_text(script)
+    output = run(
+        ["Rscript", "script.R"],
+        tmp_path,
+        R_LIBS=os.pathsep.join([str(library), os.environ.get("R_LIBS", "")]),
+        WORKON_HOME=own.parent,
+        RETICULATE_PYTHON_FALLBACK=tmp_path / ".venv/bin/python",
+        PYTHONPATH="",
+        PIP_NO_INDEX=1,
+        PIP_NO_BUILD_ISOLATION=0,  # pip reads this one backwards.
+    )
+    crit, file = output.splitlines()[-1].split(maxsplit=1)
+    assert float(crit) == pytest.approx(3.03953)
+    assert Path(file).is_relative_to(own)
+    assert (Path(file).parent / "r/_source/lqs.R").exists()
 
 
 @pytest.mark.r

@@ -1,5 +1,6 @@
 """The parts of pylqs.r that need no R."""
 
+import re
 import shutil
 import sys
 import zipfile
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 from r_support import ROOT, run
 
-from pylqs.r import bridge
+from pylqs.r.bestone import nearest_basis
 
 
 def test_nothing_imports_rpy2_until_it_is_used():
@@ -27,7 +28,7 @@ def test_a_missing_or_mismatched_rpy2_gives_the_remedy(tmp_path, monkeypatch):
     (tmp_path / "rpy2").mkdir()
     monkeypatch.syspath_prepend(tmp_path)
     failures = {
-        "libR.so: undefined symbol: R_getVar": "(?s)does not match.*R_getVar.*rpy2>=3.5.17,<3.6",
+        "libR.so: undefined symbol: R_getVar": "(?s)does not match.*R_getVar.*uninstall.*pip install",
         "Unable to determine R_HOME.": "could not start R.*set R_HOME",
     }
     for cause, advice in failures.items():
@@ -35,8 +36,32 @@ def test_a_missing_or_mismatched_rpy2_gives_the_remedy(tmp_path, monkeypatch):
         with pytest.raises(ImportError, match=advice):
             start()
     monkeypatch.setitem(sys.modules, "rpy2", None)
-    with pytest.raises(ImportError, match=r"needs R and rpy2.*pip install"):
+    with pytest.raises(ImportError, match=r"(?s)needs R and rpy2.*pip install"):
         start()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="the stand-in for R is a shell script")
+@pytest.mark.parametrize(
+    ("version", "wanted"),
+    [
+        ("4.2.2", ["3.5.17,<3.6"]),
+        ("4.6.0", ["3.6.7"]),
+        ("4.10.1", ["3.6.7"]),
+        (None, ["3.6.7", "3.5.17,<3.6"]),
+    ],
+)
+def test_the_rpy2_to_install_goes_by_the_version_of_r(tmp_path, monkeypatch, version, wanted):
+    from pylqs.r import session
+
+    if version:
+        (tmp_path / "bin").mkdir()
+        (tmp_path / "bin/R").write_text(f"#!/bin/sh\necho 'R version {version} (2026-01-01)'\n")
+        (tmp_path / "bin/R").chmod(0o755)
+    monkeypatch.setenv("R_HOME", str(tmp_path))
+    monkeypatch.setitem(sys.modules, "rpy2", None)
+    with pytest.raises(ImportError) as caught:
+        session.start.__wrapped__()
+    assert re.findall('"rpy2>=(.*)"', str(caught.value)) == wanted
 
 
 def greedy_basis(x, resid):
@@ -54,14 +79,14 @@ def test_nearest_basis_matches_a_greedy_search_in_any_units(seed):
     x[:5] += np.eye(5) * [0, 1, 1, 1, 1]
     resid = rng.normal(size=60)
     units = 10.0 ** rng.uniform(-9, 9, size=5)
-    assert bridge.nearest_basis(x * units, resid).tolist() == greedy_basis(x, resid)
+    assert nearest_basis(x * units, resid).tolist() == greedy_basis(x, resid)
 
 
 @pytest.mark.r
 def test_expose_works_from_a_wheel(tmp_path):
     source, site = tmp_path / "source", tmp_path / "site"
     for folder in ("pylqs", "r_bridge"):
-        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__"))
+        shutil.copytree(ROOT / folder, source / folder, ignore=shutil.ignore_patterns("__pycache__", "inst"))
     for file in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / file, source)
     run([sys.executable, "-c", "from setuptools import build_meta; build_meta.build_wheel('..')"], source)

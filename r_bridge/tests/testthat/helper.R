@@ -1,9 +1,5 @@
-# Tests that fit skip where Python has not been set up, unless RETICULATE_PYTHON says that it has.
-needs_python <- function() {
-  if (!nzchar(Sys.getenv("RETICULATE_PYTHON"))) {
-    skip_if_not(reticulate::py_module_available("pylqs.r"), "needs the Python package pylqs")
-  }
-}
+# Tests that fit skip where Python has not been set up. They never set it up, which would take a download.
+needs_python <- function() skip_if_not(python_ready(), "needs the Python package pylqs")
 
 # A line with noise, and its first three rows far off.
 line_data <- function(n = 30) {

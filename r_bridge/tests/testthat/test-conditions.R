@@ -16,7 +16,6 @@ test_that("bad input gives an R error that names the cause", {
   refused(lqs(y ~ x, data, bounds = list(w = c(0, 1))), "'w'.*'x'")
   refused(lqs(y ~ x, data, constraints = "w >= 0"), "'w'")
   refused(lqs(y ~ x, data, constraints = list(1, 1)), "a column for each")
-  refused(lqs(y ~ x, data, weights = x), "weights")
   refused(lqs(y ~ x, data, intercept = FALSE), "- 1")
   refused(lqs(y ~ x + I(2 * x), data), "I\\(2 \\* x\\)")
   refused(lqs(y ~ x, data[1:2, ]), "rows")
@@ -43,7 +42,7 @@ test_that("Python's warnings become R warnings, every time", {
 test_that("a coefficient that the kept rows leave free is named", {
   data <- data.frame(x = 1:12, rare = rep(0:1, c(10, 2)), y = c(1:10, 500, -500))
   expect_warning(
-    lqs(y ~ x + rare, data, start = c(0, 1, 0), bounds = list(rare = c(-1, 1))), "'rare'",
+    lqs(y ~ x + rare, data, start = c(0, 1, 0), bounds = list(rare = c(-1, 1)), flagging = "textbook"), "'rare'",
     class = "pylqs_undetermined"
   )
 })
@@ -88,5 +87,5 @@ test_that("interrupts stop a loop of tiny fits, wherever they land", {
 
 test_that("a Python package from another release is refused", {
   lqs(dist ~ speed, cars)
-  expect_match(bridge$fit(protocol + 1L)$error, "same release")
+  expect_match(bridge$answer(protocol + 1L)$error, "same release")
 })

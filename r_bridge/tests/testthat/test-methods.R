@@ -120,3 +120,15 @@ test_that("geom_smooth draws the raw line, or the refit with its band", {
   banded <- ggplot2::layer_data(smooth(method.args = list(method = "lts")))
   expect_equal(banded$ymax, unname(predict(line, banded, interval = "confidence")[, "upr"]))
 })
+
+test_that("predict gives identical numbers with and without the fit's own data", {
+  for (formula in c(dist ~ speed, log(dist) ~ poly(speed, 3), dist ~ scale(speed) + cut(speed, 2) + offset(speed))) {
+    own <- lqs(formula, cars, model = length(formula[[2]]) == 1)
+    expect_identical(predict(own), predict(own, cars))
+    expect_identical(predict(own), fitted(own))
+    expect_identical(predict(own$reweighted), predict(own$reweighted, cars))
+    expect_identical(predict(own, interval = "prediction"), predict(own, cars, interval = "prediction"))
+  }
+  plain <- lqs(stack.x, setNames(stack.loss, letters[1:21]))
+  expect_identical(predict(plain), predict(plain, stack.x))
+})

@@ -17,7 +17,7 @@ test_that("a saved fit predicts in a new process that has no Python", {
   }))
   expect_null(attr(output, "status"))
   expect_match(output, "/no/such/python", all = FALSE)
-  expect_match(output, "r-pylqs/bin/python' -m pip install", all = FALSE)
+  expect_match(output, "Run pylqs::install_pylqs().", fixed = TRUE, all = FALSE)
 })
 
 test_that("fits run on a socket cluster and in forks", {
