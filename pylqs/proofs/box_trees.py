@@ -1,0 +1,248 @@
+"""Trees that halve boxes of coefficients, for every method, with or without blocks."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.optimize import nnls
+
+from pylqs.problem import Floats, Ints
+from pylqs.proofs.checker import COUNT, DROPPED, FLAT, KEPT, OPEN, SUM, WALL, BlockLemma, Lemma, Nodes
+from pylqs.proofs.conflicts import constrained_squares
+from pylqs.proofs.frames import edge_of
+from pylqs.proofs.ties import Flats, Ties
+from pylqs.proofs.trees import UNDECIDED, Choice, Stuck, as_stored
+
+_THINNEST = 2.0**-46
+_SWEEPS = 3
+
+
+class BoxChooser:
+    """Tries the rules, cheapest first, and halves the axis along which the undecided rows move most."""
+
+    has_faces = True
+
+    def __init__(self, lemma: Lemma) -> None:
+        self.lemma, self.flats = lemma, Flats(lemma)
+        self.only_counts = lemma.table.method in ("lqs", "lms")
+        self.ties, self.edge = Ties(lemma), edge_of(lemma.table.method, lemma.count)
+        self.cost = 2 + len(lemma.bands) * (0.03 if self.only_counts else 0.08)
+        self.sizes = np.abs(lemma.bands)
+        self.sizes[:, 0] += self.edge
+
+    def fields(self) -> dict[str, Any]:
+        return {"groups": [0] * self.lemma.n_rows, "shares": [0], "directions": self.flats.directions}
+
+    def choose(self, nodes: Nodes) -> Choice:
+        choice = Choice(self.lemma, nodes)
+        if len(self.lemma.walls):
+            choice.attempt(WALL, choice.open)
+        if self.flats.directions:
+            choice.attempt(FLAT, choice.open)
+        if self.only_counts:
+            choice.attempt(COUNT, choice.open)
+        if not len(at := choice.open):
+            return choice
+        pulls = self._count(choice, at) if self.only_counts else self._sum(choice, at)
+        is_open = choice.steps[at] == UNDECIDED
+        if len(at := at[is_open]):
+            boxes = nodes.at(at)
+            self.flats.examine(boxes)
+            self._look_for_better(boxes.mid[:8])
+            merits = (pulls[is_open] + self._wall_pulls(boxes) + 1e-200) * boxes.half
+            axes = np.nan_to_num(merits, nan=0.0).argmax(axis=1)
+            half, mid = boxes.half[range(len(at)), axes], boxes.mid[range(len(at)), axes]
+            if (is_thin := half < _THINNEST * np.maximum(np.abs(mid), _THINNEST)).any():
+                raise Stuck(boxes.mid[is_thin.argmax()])
+            choice.steps[at] = axes
+        return choice
+
+    def _wall_pulls(self, boxes: Nodes) -> Floats | float:
+        """A little for the axes that move a wall which crosses the box, since they may move no row."""
+        if not len(self.lemma.walls):
+            return 0.0
+        centre, radius = self.lemma.enclose(self.lemma.walls, boxes)
+        is_crossed = np.abs(centre) < radius
+        return 0.1 * (is_crossed @ np.abs(self.lemma.walls)) / (1 + is_crossed.sum(axis=1, keepdims=True))
+
+    def _look_for_better(self, points: Floats) -> None:
+        lemma = self.lemma
+        points = points[(points[:, 0] > 0) & (points @ lemma.walls.T >= 0).all(axis=1)]
+        squares = np.sort((points @ lemma.forms.T / points[:, :1]) ** 2, axis=1)
+        if lemma.is_lts:
+            is_better = squares[:, : int(lemma.count)].sum(axis=1) < 1
+        else:
+            counts = squares < 1 if self.only_counts else np.maximum(1 - squares, 0) ** 3
+            is_better = counts.sum(axis=1) >= lemma.count
+        if is_better.any():
+            raise Stuck(points[is_better.argmax()])
+
+    def _count(self, choice: Choice, at: Ints) -> Floats:
+        """Branch on rows where ties call for it. Returns how much each axis matters to each box."""
+        lemma, boxes = self.lemma, choice.nodes.at(at)
+        centre, radius = lemma.enclose(lemma.bands, boxes)
+        possible, w = lemma.possible(boxes, centre, radius), boxes.mid[:, :1]
+        is_undecided = possible & (np.abs(centre) + radius > w - boxes.half[:, :1])
+        pulls = ((is_undecided / (radius + w)) @ self.sizes) / (is_undecided.sum(axis=1, keepdims=True) + 1)
+        coarseness = np.einsum("ij,ij->i", pulls, boxes.half) + 1e-12
+        budgets = np.minimum(1.0 / coarseness, 1e5)
+        if (is_fine := budgets >= 3).any():
+            candidates = self._candidates(possible[is_fine])
+            self.ties.branch(choice, at[is_fine], candidates, budgets[is_fine])
+        return pulls
+
+    def _candidates(self, possible: np.ndarray) -> np.ndarray:
+        return possible
+
+    def _sum(self, choice: Choice, at: Ints) -> Floats:
+        """Try the sum rule. Returns how much each axis matters to each box."""
+        lemma, boxes = self.lemma, choice.nodes.at(at)
+        low, high, w, w_half = lemma.squares(boxes)
+        hints = np.zeros((len(at), lemma.n_hints))
+        if lemma.is_lts:
+            hints[:, 0] = as_stored(self._caps(boxes, low, high, w))
+        cap = hints[:, :1].copy()
+        slopes, constant = lemma.chords(boxes.status, low, high, cap)
+        hints = self._tangents(boxes, hints, slopes, constant * w[:, 0] * (w_half[:, 0] > 0))
+        holds = lemma.is_plane_positive(boxes, hints, slopes, constant, w[:, 0], w_half[:, 0])
+        choice.close(SUM, at[holds], hints[holds])
+        if lemma.is_lts:
+            is_astride = (low < cap) & (cap < high) & (boxes.status == OPEN)
+            self._branch_on_copies(choice, at, is_astride, high < 1.1 * cap)
+            errors = slopes * (is_astride + 0.05)
+        else:
+            errors = slopes
+        errors = errors * (np.sqrt(high) - np.sqrt(low))
+        pulls = errors @ self.sizes
+        return pulls / (np.einsum("ij,ij->i", pulls, boxes.half)[:, None] + 1e-300) * self.edge + 1e-6
+
+    def _caps(self, boxes: Nodes, low: Floats, high: Floats, w: Floats) -> Floats:
+        """The cap that makes the chords' bound greatest at the centre: a weighted quantile of the ends."""
+        centres = (boxes.mid @ self.lemma.forms.T / w) ** 2
+        shares = np.clip((centres - low) / (high - low + 1e-300), 0, 1)
+        ends, weights = np.hstack([low, high]), np.hstack([1 - shares, shares])
+        if boxes.status.any():
+            status = np.tile(boxes.status, 2)
+            ends, weights = ends * (status != KEPT), weights * (status != DROPPED)
+        order = np.argsort(ends, axis=1) + ends.shape[1] * np.arange(len(ends))[:, None]
+        reached = (weights.ravel()[order].cumsum(axis=1) < self.lemma.count - 1e-6).sum(axis=1)
+        chosen = order[range(len(ends)), np.minimum(reached, ends.shape[1] - 1)]
+        return ends.ravel()[chosen] * (1 + 1e-6)
+
+    def _branch_on_copies(
+        self, choice: Choice, at: Ints, is_astride: np.ndarray, is_near: np.ndarray
+    ) -> None:
+        """In a fine box, decide a row at the cap. With its copies there, the chords stay first order."""
+        n_astride = is_astride.sum(axis=1)
+        is_fine = (n_astride > 0) & (choice.steps[at] == UNDECIDED) & ~(is_astride & ~is_near).any(axis=1)
+        for node in np.flatnonzero(is_fine):
+            rows = np.flatnonzero(is_astride[node])
+            kinds = self.lemma.kind[rows]
+            if len(set(kinds.tolist())) <= 3:
+                copies = rows[kinds == kinds[0]]
+                choice.steps[at[node]] = self.lemma.n_axes + copies[len(copies) // 2]
+
+    def _tangents(self, boxes: Nodes, hints: Floats, slopes: Floats, tilt: Floats) -> Floats:
+        """The hints, with a tangent point near the least value of the chords' quadratic on each box."""
+        lemma, k = self.lemma, self.lemma.n_axes
+        _, tangent, _, multipliers = lemma.split_hints(hints)
+        gram, half = (lemma.products.T @ slopes.T).reshape(k, k, -1), boxes.half.T
+        gradient, move = np.einsum("ijb,jb->ib", gram, boxes.mid.T), np.zeros_like(half)
+        gradient[0] += tilt
+        _descend(gram, gradient, move, half)
+        if len(lemma.walls):
+            centre, radius = lemma.enclose(lemma.walls, boxes)
+            is_broken = (boxes.mid + move.T) @ lemma.walls.T < 0
+            for node in np.flatnonzero(is_broken.any(axis=1)):
+                crossed = np.flatnonzero(centre[node] < radius[node])
+                found = _held_back(
+                    gram[:, :, node], gradient[:, node], move[:, node], boxes.at(node), lemma.walls[crossed]
+                )
+                multipliers[node, crossed] = found
+            gradient -= (multipliers @ lemma.walls).T / 2
+            _descend(gram, gradient, move, half)
+        tangent[:] = np.where(half > 0, np.round(256 * (1 + move / half)) / 256, 0.0).T
+        return as_stored(hints)
+
+
+def _descend(gram: Floats, gradient: Floats, move: Floats, half: Floats) -> None:
+    """Coordinate descent within the boxes. `gradient` is half that of the quadratic, at `move`."""
+    for _ in range(_SWEEPS):
+        for axis, wide in enumerate(half):
+            step = (
+                np.clip(move[axis] - gradient[axis] / (gram[axis, axis] + 1e-300), -wide, wide) - move[axis]
+            )
+            move[axis] += step
+            gradient += gram[axis] * step
+
+
+def _held_back(gram: Floats, gradient: Floats, move: Floats, box: Nodes, walls: Floats) -> Floats:
+    """The walls' multipliers at the least value of a quadratic on the feasible part of one box.
+
+    `move` and `gradient` are brought to that point.
+    """
+    axes = np.flatnonzero(box.half)
+    half, at_centre = box.half[axes], gradient - gram @ move
+    curved, slope = gram[np.ix_(axes, axes)] * half * half[:, None], at_centre[axes] * half
+    inverse = np.linalg.inv(
+        curved + (1e-4 * (np.trace(curved) + np.abs(slope).sum()) + 1e-200) * np.eye(len(axes))
+    )
+    sides = np.column_stack([np.ones(2 * len(axes)), np.vstack([np.eye(len(axes)), -np.eye(len(axes))])])
+    limits = np.vstack([np.column_stack([walls @ box.mid, walls[:, axes] * half]), sides])
+    free, size = -inverse @ slope, np.trace(inverse) / len(axes)
+    # The scaling keeps the distance to the feasible set near 1, where the least-distance problem is accurate.
+    unit = size / (1 + free @ free)
+    step, multipliers, _ = constrained_squares(inverse / unit, np.r_[1.0, free], limits)
+    move[axes] = np.clip(free + step, -1, 1) * half
+    gradient[:] = at_centre + gram @ move
+    return multipliers[: len(walls)] / unit
+
+
+class BlockChooser(BoxChooser):
+    """The same on the shared slopes alone, with each block's intercept left to the rules."""
+
+    lemma: BlockLemma
+
+    def __init__(self, lemma: BlockLemma) -> None:
+        super().__init__(lemma)
+        self.cost = 5 + 0.015 * len(lemma.bands)
+        if not self.only_counts:
+            self.cost += 2**lemma.n_axes * lemma.n_rows * (1 + lemma.n_rows / 100) * 0.01
+        self.curvatures = np.linalg.norm(lemma.centred, axis=0) + np.eye(lemma.n_axes)[0]
+
+    def _look_for_better(self, points: Floats) -> None:
+        """A better fit shows only when its box has become too thin."""
+
+    def _candidates(self, possible: np.ndarray) -> np.ndarray:
+        """The rows that go with each block's best anchor."""
+        lemma, depths = self.lemma, self.lemma.depths(possible)
+        candidates = np.zeros((len(possible), lemma.n_rows), dtype=bool)
+        for rows, start in zip(lemma.members, lemma.block_starts, strict=True):
+            first = lemma.anchor_starts[start + depths[:, start : start + len(rows)].argmax(axis=1)]
+            candidates[:, rows] = np.take_along_axis(possible, first[:, None] + np.arange(len(rows)), axis=1)
+        return candidates
+
+    def _sum(self, choice: Choice, at: Ints) -> Floats:
+        lemma = self.lemma
+        is_far = choice.nodes.mid[at, 0] < 1
+        choice.attempt(COUNT, at[is_far])
+        if len(left := choice.open):
+            boxes = choice.nodes.at(left)
+            corners, margins = lemma.margins(boxes)
+            hints = np.zeros((len(left), lemma.n_hints))
+            if len(lemma.walls):
+                for node in np.flatnonzero(~(margins > 0).all(axis=1)):
+                    lemma.split_hints(hints)[3][node] = _lifting(margins[node], corners[node] @ lemma.walls.T)
+            hints = as_stored(hints)
+            holds = lemma.are_corners_positive(corners, margins, hints)
+            choice.close(SUM, left[holds], hints[holds])
+        return np.tile(self.curvatures, (len(at), 1))
+
+
+def _lifting(margins: Floats, slacks: Floats) -> Floats:
+    """Multipliers that level the corners' margins, given the walls' values at the corners."""
+    multipliers = np.zeros(slacks.shape[1])
+    if len(crossed := np.flatnonzero(slacks.min(axis=0) < 0)) and math.isfinite(margins.sum()):
+        level = slacks[:, crossed] - slacks[:, crossed].mean(axis=0)
+        multipliers[crossed] = nnls(level, margins - margins.mean(), maxiter=100 * len(crossed))[0]
+    return multipliers
