@@ -29,6 +29,7 @@ class BoxChooser:
         self.cost = 2 + len(lemma.bands) * (0.03 if self.only_counts else 0.08)
         self.sizes = np.abs(lemma.bands)
         self.sizes[:, 0] += self.edge
+        self.usual = np.minimum(self.sizes, 10 * np.median(self.sizes.sum(axis=1))).mean(axis=0)
 
     def fields(self) -> dict[str, Any]:
         return {"groups": [0] * self.lemma.n_rows, "shares": [0], "directions": self.flats.directions}
@@ -83,7 +84,9 @@ class BoxChooser:
         centre, radius = lemma.enclose(lemma.bands, boxes)
         possible, w = lemma.possible(boxes, centre, radius), boxes.mid[:, :1]
         is_undecided = possible & (np.abs(centre) + radius > w - boxes.half[:, :1])
-        pulls = ((is_undecided / (radius + w)) @ self.sizes) / (is_undecided.sum(axis=1, keepdims=True) + 1)
+        # A row's say is capped, so that one with a huge entry does not choose every axis.
+        says = is_undecided / (radius + (w + 2 * boxes.half @ self.usual[:, None]))
+        pulls = (says @ self.sizes) / (np.count_nonzero(is_undecided, axis=1)[:, None] + 1)
         coarseness = np.einsum("ij,ij->i", pulls, boxes.half) + 1e-12
         budgets = np.minimum(1.0 / coarseness, 1e5)
         if (is_fine := budgets >= 3).any():

@@ -5,7 +5,7 @@ A file claims that given coefficients have an objective of at most `upper_bound`
 `count` rows within `width`. A lemma's tree divides all fits into cases, and each leaf names a rule that
 refutes its case. docs/proofs.md has the format, and the argument for each numbered step.
 
-There is no tolerance. Arrays of `Exact` hold Python's integers. The rules work in IEEE doubles, and a value
+There is no tolerance. The data is prepared in exact arithmetic. The rules work in IEEE doubles, and a value
 counts as positive only if it exceeds `rounding` times the sum of its terms' sizes, plus TINY:
 
 - `rounding` is four times the bound on the relative error of the longest chain of operations, so it holds in
@@ -31,9 +31,11 @@ from fractions import Fraction
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats, Ints, Bools, Exact = NDArray[np.float64], NDArray[np.int64], NDArray[np.bool_], NDArray[Any]
+Floats = Any  # NumPy arrays, as are the next three.
+Ints = Any
+Bools = Any
+Exact = Any  # Of Python's integers or fractions.
 
 FORMAT, VERSION = "pylqs proof", 1
 MOST_BYTES = 2**28  # For the file, for one lemma's unpacked tree, and for any one array.
@@ -127,7 +129,7 @@ class Fields(dict):
         require(is_valid, f"{name!r} is not a list of the right kind")
         return self[name]
 
-    def packed(self, name: str, kind: str, length: int) -> NDArray[Any]:
+    def packed(self, name: str, kind: str, length: int) -> Any:
         require(type(self[name]) is str, f"{name!r} must be text")
         try:
             stream = zlib.decompressobj()
@@ -262,7 +264,7 @@ class Nodes(NamedTuple):
     place: Ints
     mid: Floats
     half: Floats
-    status: NDArray[np.int8]
+    status: Ints
     first_group: Ints
 
     def at(self, chosen: Any) -> "Nodes":
@@ -346,7 +348,7 @@ class Lemma:
 
     def batch_size(self) -> int:
         """How many nodes to take at once, so that the arrays stay in the processor's cache."""
-        return 1 + 2**16 // max(self.n_hints, len(self.bands) // 4, self.moved.shape[1], self.n_axes**2 // 4)
+        return 1 + 2**16 // max(self.n_hints, len(self.bands) // 16, self.moved.shape[1], self.n_axes**2 // 4)
 
     def split_hints(self, hints: Floats) -> list[Floats]:
         """Views of the cap, the tangent point, the rows' weights and the walls' multipliers."""
@@ -662,7 +664,7 @@ def follows(
         return sum(most) <= model.need if model.method == "S" else sum(most) - len(most) < model.need
     totals, n_left = {0: Fraction(0)}, model.n_rows
     for part, size in enumerate(sizes.tolist()):
-        n_left, joined = n_left - size, {}
+        n_left, joined = n_left - size, dict[int, Any]()
         means = {count: Fraction(width) ** 2 / int(count) for at, count, width in claims if at == part}
         mean = Fraction(0)  # The mean of the smallest squares can only grow with their count.
         for count in range(size + 1):

@@ -41,7 +41,7 @@ def frame_for(table: Table, count: float, width: float, resid: Floats) -> Floats
         step = np.linalg.lstsq(forms[is_inside, 1:], -forms[is_inside, 0], rcond=1e-13)[0]
         slopes = forms[:, 1:] * np.where(is_inside, 1.0, 0.3)[:, None]
         faint = usual * np.vstack([1e-3 * walls[:, 1:], 1e-14 * np.eye(len(step))])
-        root = np.linalg.qr(np.vstack([slopes, faint]), mode="r") / (_REACH * edge * math.sqrt(count))
+        root = np.linalg.qr(np.vstack([slopes, faint]))[1] / (_REACH * edge * math.sqrt(count))
         whitening = solve_triangular(root, np.eye(len(root)))
         frame[:, 0] += frame[:, 1:] @ step
         frame[:, 1:] = frame[:, 1:] @ whitening

@@ -14,7 +14,7 @@ _SHARE, _MOST_GROUPS = 5, 64
 # Rows are shrunk to this size for the guesses, so that a huge one cannot drown the others in rounding.
 _LARGEST = 1e3
 # Weights for the kept rows outside a conflict. They stop multipliers' rounding from opening a free direction.
-_FILLERS = (0.0, 2.0**-14, 2.0**-24)
+FILLERS = (0.0, 2.0**-14, 2.0**-24)
 
 
 class RowChooser:
@@ -122,7 +122,7 @@ def _dealt(count: int, n_groups: int) -> Ints:
 
 def close_conflicts(choice: Choice, at: Ints, hints: Floats) -> bool:
     """Try the conflict rule with these hints, and then with a little weight on the other kept rows."""
-    for filler in _FILLERS:
+    for filler in FILLERS:
         filled = hints.copy()
         weights = choice.lemma.split_hints(filled)[2]
         weights += filler * (choice.nodes.status[at] == KEPT) * (weights == 0)

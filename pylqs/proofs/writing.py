@@ -39,7 +39,6 @@ _LEAST_GAP = 1e-8
 # The shares by which the bound gives way, in turn, each time that a case stays undecided.
 _RETREATS = (1e-6, 1e-4, 1e-2, 0.1, 0.5, 0.9, 1.0)
 _MOST_FREE_SIGNS, _MOST_CUTS = 6, 1000
-_FEWEST_COEFS_FOR_PARTS = 5
 
 
 def save_proof(
@@ -166,7 +165,7 @@ class _Writer:
             return None
         upper, retreats = upper_bound(self.model, point, self.objective), iter(_RETREATS)
         bound = aim = min(wanted, upper * (1 - _LEAST_GAP))
-        parts, lemmas = np.zeros(self.problem.n_rows, dtype=np.int64), []
+        parts, lemmas = np.zeros(self.problem.n_rows, dtype=np.int64), list[dict[str, Any]]()
         while bound > 0:
             try:
                 parts, lemmas = self._lemmas(bound)
@@ -197,9 +196,9 @@ class _Writer:
         blocks, parts = find_blocks(problem.x), np.zeros(problem.n_rows, dtype=np.int64)
         claims = [Claim(0, np.arange(problem.n_rows), float(model.need), width, self.resid, self.signs)]
         if blocks is not None:
-            is_simple = blocks.local.shape[1] == 1 and problem.method in ("lqs", "lms")
-            is_apart = blocks.is_exact and not blocks.source.size and problem.constraints is None
-            if is_apart and not is_simple and problem.n_coefs >= _FEWEST_COEFS_FOR_PARTS:
+            # With only an intercept in each block, one claim will do, if the rules for blocks suit it.
+            is_simple = blocks.local.shape[1] == 1 and problem.method != "S" and problem.root_weights is None
+            if blocks.is_exact and not blocks.source.size and problem.constraints is None and not is_simple:
                 parts, claims = (
                     blocks.block,
                     claims_for(problem, blocks, self.resid, bound, width, self.budget),
