@@ -92,7 +92,6 @@ def prove(model: Model, claim: Claim, budget: Budget) -> dict[str, Any]:
             rivals = [other.work_left for other in attempts if other.n_left and other is not attempt]
             attempt.n_left = attempt.tree.forecast(30 * min(rivals, default=1e30) / attempt.tree.chooser.cost)
         except Stuck as stuck:
-            print("STUCK", type(attempt.tree.chooser), stuck.point)
             attempts.remove(attempt)
             lemma, point = attempt.tree.lemma, stuck.point
             if point is not None and point[0] > 0 and not isinstance(lemma, BlockLemma):
@@ -104,8 +103,7 @@ def prove(model: Model, claim: Claim, budget: Budget) -> dict[str, Any]:
             attempts = [other for other in attempts if other.work_left < most]
             for other in attempts:
                 other.fields["patience"] = most
-        except Refusal as e:  # A limit of the checker's, which another kind of tree may not meet.
-            print("STUCK", e)
+        except Refusal:  # A limit of the checker's, which another kind of tree may not meet.
             attempts.remove(attempt)
         attempts = [a for a in attempts if a.work_left < a.fields.get("patience", math.inf)]
     raise Beaten(resid)
