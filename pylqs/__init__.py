@@ -17,6 +17,7 @@ from pylqs.design import design as _design
 from pylqs.model import LQS
 from pylqs.path import QuantilePath, quantile_path
 from pylqs.results import Certificate, LQSResults, NotCertifiedWarning, load
+from pylqs.verification import verify
 
 __all__ = [
     "LQS",
@@ -31,6 +32,7 @@ __all__ = [
     "lqs",
     "ltsreg",
     "quantile_path",
+    "verify",
 ]
 
 # Pickles made by 0.1.0 look for `Design` under this name.
