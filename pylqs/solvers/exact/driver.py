@@ -42,18 +42,23 @@ class _Plans(NamedTuple):
     is_on_rows: bool
 
 
-def drive(run: Run, crew: Crew, uses_heuristic: bool, may_split: bool) -> None:
-    """Prove what time allows, and leave the rest in the run. Raises `ExtremeValues` only if `may_split`."""
+def drive(run: Run, crew: Crew, uses_heuristic: bool, may_split: bool, most_work: float = math.inf) -> float:
+    """Prove what time allows, and leave the rest in the run. Raises `ExtremeValues` only if `may_split`.
+
+    In a race it pauses when its work so far reaches `most_work`, and leaves bounds on the way to its rival.
+    Returns the work that is forecast to be left, or NaN.
+    """
     driver = _Driver(Proof(Incumbent(run, Space(run.problem)), crew, may_split), uses_heuristic)
     try:
         if driver.prepare():
-            driver.prove()
+            driver.prove(most_work)
     except OutOfTime:
         pass
     except Unprovable:
         run.obstacle = ROUNDING
     finally:
         driver.save()
+    return driver.work_needed
 
 
 class _Driver:
@@ -112,14 +117,14 @@ class _Driver:
         self.proof.begin()
         return True
 
-    def prove(self) -> None:
+    def prove(self, most_work: float) -> None:
         run, proof = self.run, self.proof
-        while not (run.is_optimal or proof.is_finished) and run.tick():
+        while not (run.is_optimal or proof.is_finished) and self.work < most_work and run.tick():
             if self.owes_search and self.work > self.incumbent.thorough_work():
                 self._search_thoroughly()
             elif self.work >= self.next_review:
                 self._review()
-            elif not self._climb():
+            elif most_work < math.inf or not self._climb():
                 self._advance(self._next_frontier())
         if proof.is_finished:
             run.obstacle = "" if run.is_optimal else ROUNDING

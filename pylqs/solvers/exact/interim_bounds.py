@@ -8,16 +8,29 @@ its target, so the last two tell how high the next can be.
 import math
 from collections.abc import Mapping
 from dataclasses import astuple, dataclass
+from typing import Protocol
 
 import numpy as np
 
-from pylqs.solvers.coordinates import Chart
-from pylqs.solvers.exact.proof import Proof, pack, unpack
+from pylqs.solvers.exact.proof import pack, unpack
 from pylqs.solvers.exact.tasks import Frontier
+from pylqs.solvers.run import Run
 
 # Shares of the full target: the first rung, and the longest and shortest steps worth taking.
 _FIRST, _LONGEST, _SHORTEST = 0.3, 0.25, 0.01
 _GROWTH = 4.0
+
+
+class Climbable(Protocol):
+    """What a ladder needs of a proof. A rung belongs to the `chart` that it began in."""
+
+    run: Run
+    target: float
+
+    @property
+    def chart(self) -> object: ...
+
+    def advance(self, frontier: Frontier, target: float) -> bool: ...
 
 
 @dataclass
@@ -34,12 +47,12 @@ class _State:
 class Ladder:
     """The rung in hand, what the last one cost, and the time that rungs have taken in this run."""
 
-    def __init__(self, proof: Proof) -> None:
+    def __init__(self, proof: Climbable) -> None:
         self._proof = proof
         self.seconds = 0.0
         self._state = _State()
         self._rung: Frontier | None = None
-        self._chart: Chart | None = None
+        self._chart: object = None
 
     def climb(self, source: Frontier, most_seconds: float) -> bool:
         """Work on the rung in hand, or on a new one that should fit in `most_seconds`, if there is one."""
@@ -84,6 +97,6 @@ class Ladder:
     def restore(self, saved: Mapping[str, np.ndarray]) -> None:
         self._state = _State(*saved["ladder"].tolist())
         self._chart = self._proof.chart
-        for engine in ("region", "rows"):
+        for engine in ("region", "rows", "blocks"):
             if f"rung_{engine}" in saved:
                 self._rung = unpack(f"rung_{engine}", engine, saved)

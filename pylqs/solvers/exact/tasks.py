@@ -49,6 +49,9 @@ class Report(NamedTuple):
 
 def work_on(job: Job, tasks: Floats, budget: float) -> Report:
     """Do about `budget` work on `tasks`, taken in order."""
+    if job.engine == "blocks":  # Its criterion brings a search of its own.
+        report: Report = job.criterion.work_on(job, tasks, budget)
+        return report
     out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
     tally = np.zeros(POINT + job.table.constraints.shape[1])
     tally[HOPE], tally[TURN], tally[POINT] = job.hope, job.turn, 1.0
