@@ -1,4 +1,7 @@
-"""From a problem to a solution: the table of solvers, and what each can do."""
+"""From a problem to a solution: the table of solvers, and what each can do.
+
+`options.solver_choice` holds a request against this table.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,7 +14,7 @@ from pylqs.settings import Settings
 from pylqs.solution import Solution, Status
 from pylqs.solvers.exact.certify import solve_certified
 from pylqs.solvers.feasible_set import Space
-from pylqs.solvers.heuristic.incumbent import solve_heuristic
+from pylqs.solvers.heuristic.incumbent import find_incumbent
 from pylqs.solvers.heuristic.resampling import solve_progress
 from pylqs.solvers.run import Run
 
@@ -54,7 +57,7 @@ SOLVERS = {
     "auto": _Solver(solve_certified, _ALL, proves=True, distributes=True),
     "region": _Solver(solve_certified, _ALL, proves=True, distributes=True),
     "rows": _Solver(solve_certified, _BY_ROWS, proves=True, distributes=True),
-    "heuristic": _Solver(solve_heuristic, _ALL, proves=False),
+    "heuristic": _Solver(find_incumbent, _ALL, proves=False),
     "gurobi": _Solver(_paper("gurobi"), _QUANTILE, proves=True),
     "highs": _Solver(_paper("highs"), _QUANTILE, proves=True),
     "sequential_lp": _Solver(_paper("sequential_lp"), _QUANTILE, proves=False),
@@ -66,9 +69,9 @@ SOLVERS = {
 
 def solve(problem: Problem, settings: Settings, earlier: Solution | None = None) -> Solution:
     """Solve `problem`, continuing from `earlier` if given. Ctrl-C gives the status "interrupted"."""
-    if earlier is not None and not _checked(problem, settings).proves:
+    if earlier is not None and not SOLVERS[settings.solver].proves:
         settings = replace(settings, solver="auto", solver_options={})
-    solver = _checked(problem, settings)
+    solver = SOLVERS[settings.solver]
     run = Run(problem, settings, earlier)
     otherwise: Status = "time_limit" if solver.proves else "heuristic"
     try:
@@ -89,19 +92,3 @@ def solve(problem: Problem, settings: Settings, earlier: Solution | None = None)
             "data. Rescale the response, or lower `quantile` if it takes in huge values."
         )
     return run.solution(otherwise)
-
-
-def _checked(problem: Problem, settings: Settings) -> _Solver:
-    """The solver that the settings name, if it can do what they ask."""
-    name = settings.solver
-    solver = SOLVERS[name]
-    if problem.method not in solver.methods:
-        methods = ", ".join(map(repr, solver.methods))
-        raise ValueError(
-            f"solver={name!r} fits only the methods {methods}, not {problem.method!r}. Use solver='auto'."
-        )
-    if problem.constraints is not None and not solver.constrains:
-        raise ValueError(f"solver={name!r} cannot honour constraints, bounds or l1_bound. Use solver='auto'.")
-    if settings.executor is not None and not solver.distributes:
-        raise ValueError(f"solver={name!r} cannot use an executor. Use solver='auto', 'region' or 'rows'.")
-    return solver

@@ -281,11 +281,3 @@ def find_incumbent(run: Run) -> None:
             incumbent.settle()
         incumbent.search_quickly()
         incumbent.search_thoroughly()
-
-
-def solve_heuristic(run: Run) -> None:
-    if run.settings.solver_options:
-        raise ValueError(
-            f"solver='heuristic' takes no solver_options; got {dict(run.settings.solver_options)}."
-        )
-    find_incumbent(run)
