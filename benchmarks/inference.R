@@ -1,9 +1,11 @@
-# Flags and 95% intervals of robustbase's estimators on the draws that benchmarks/inference.py wrote.
-# Arguments: a folder, then n, p and the count of draws. Each draw is n rows of p - 1 regressors and a response.
+# Flags and 95% intervals of robustbase's estimators on the draws that benchmarks/inference_peers.py wrote.
+# Arguments: a folder, lmrob's setting, then n, p and the count of draws.
+# Each draw is n rows of p - 1 regressors and a response.
 suppressPackageStartupMessages(library(robustbase))
 arguments <- commandArgs(trailingOnly = TRUE)
 folder <- arguments[1]
-size <- as.integer(arguments[-1])
+control <- if (arguments[2] == "default") lmrob.control() else lmrob.control(setting = arguments[2])
+size <- as.integer(arguments[-(1:2)])
 n <- size[1]
 p <- size[2]
 draws <- array(readBin(file.path(folder, "draws"), "double", prod(size)), c(p, n, size[3]))
@@ -15,7 +17,7 @@ peers <- list(
     answer(fit$lts.wt == 0, coef(summary(fit)), sum(fit$raw.weights) - p)
   },
   lmrob = function(x, y) {
-    fit <- lmrob(y ~ x, setting = "KS2014")
+    fit <- lmrob(y ~ x, control = control)
     answer(abs(residuals(fit)) > 2.5 * fit$scale, coef(summary(fit)), n - p)
   }
 )

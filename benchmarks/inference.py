@@ -1,23 +1,23 @@
 """Simulate the flags and intervals of pylqs beside robustbase's ltsReg and lmrob, and print Markdown tables.
 
-Run ``python -m benchmarks.inference --help`` from the project's root. Regressors and errors are standard
-normal and every coefficient is 1. Each estimator sees the same draws; the peers see the first of them.
+Run ``python -m benchmarks.inference PART`` from the project's root. The parts, with their CPU time, are
+"outliers" (10 minutes), "errors" (4 minutes), "levels" (1 minute) and "mm" (10 seconds). Each estimator sees
+the same draws; the peers see the first of them.
 """
 
 import argparse
-import subprocess
-import tempfile
 import warnings
 from collections.abc import Iterator
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 import pylqs
+from benchmarks import inference_errors, inference_levels, inference_mm
+from benchmarks.inference_peers import PEERS, peer_fits
 from pylqs.api import make_design
 from pylqs.criteria import evaluate
-from pylqs.inference import flagging, refit
+from pylqs.inference import covariance, flagging, refit, variances
 from pylqs.inference.analysis import infer
 from pylqs.options.reading import METHODS, read_options
 from pylqs.problem import Bools, Floats
@@ -35,11 +35,13 @@ SCENARIOS = {
 TARGETS = ["clean", "shift", "leverage", "cluster"]
 WITHOUT_OUTLIERS = ("clean", "skewed", "far")
 SIZES = "30x2,30x3,30x5,50x4,100x3,100x5,500x2,500x5"
-PEERS = ("ltsReg", "lmrob")
 
 
 class Draw(NamedTuple):
-    """`x` has no column of ones. `bad` marks the planted outliers."""
+    """Regressors and errors are standard normal and every coefficient is 1.
+
+    `x` has no column of ones. `bad` marks the planted outliers.
+    """
 
     x: Floats
     y: Floats
@@ -94,19 +96,9 @@ def ours(data: Draw, method: str, options: dict[str, object]) -> Iterator[tuple[
 
 def peers(draws: list[Draw]) -> dict[str, list[Outcome]]:
     """The outcomes of the peers, without the draws on which one gives no intervals."""
-    n_rows, n_coefs = draws[0].y.size, draws[0].x.shape[1] + 1
-    with tempfile.TemporaryDirectory() as folder:
-        np.array([np.column_stack([data.x, data.y]) for data in draws]).tofile(Path(folder, "draws"))
-        script = Path(__file__).with_suffix(".R")
-        subprocess.run(["Rscript", script, folder, *map(str, (n_rows, n_coefs, len(draws)))], check=True)
-        answers = {name: np.fromfile(Path(folder, name)).reshape(len(draws), -1) for name in PEERS}
     return {
-        name: [
-            judge(data, row[:n_rows] == 1, row[n_rows:-n_coefs], row[-n_coefs:])
-            for data, row in zip(draws, table, strict=True)
-            if np.isfinite(row).all()
-        ]
-        for name, table in answers.items()
+        name: [judge(data, *fit) for data, fit in zip(draws, fits, strict=True) if fit]
+        for name, fits in peer_fits([(data.x, data.y) for data in draws], "KS2014").items()
     }
 
 
@@ -134,25 +126,45 @@ def table(scenario: str, arguments: argparse.Namespace) -> Iterator[str]:
         yield f"| {n_rows}, {n_coefs} | {count} | {' | '.join(cells)} |"
 
 
+def lines(arguments: argparse.Namespace) -> Iterator[str]:
+    seed, solver = arguments.seed, arguments.solver
+    if arguments.part == "errors":
+        yield from inference_errors.table(
+            arguments.designs, arguments.draws, arguments.peer_draws, seed, solver
+        )
+    elif arguments.part == "levels":
+        yield from inference_levels.table(arguments.draws, seed, solver)
+    elif arguments.part == "mm":
+        yield from inference_mm.table()
+    else:
+        for scenario in arguments.scenarios:
+            yield from table(scenario, arguments)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--draws", type=int, default=600, help="for n <= 50; half to n = 200, then a quarter")
+    parser.add_argument("part", nargs="?", default="outliers", choices=["outliers", "errors", "levels", "mm"])
+    parser.add_argument(
+        "--draws", type=int, default=600, help="outliers: half past n = 50, a quarter past 200"
+    )
     parser.add_argument("--peer-draws", type=int, default=100, help="half past n = 50; 0 leaves out R")
     parser.add_argument("--sizes", default=SIZES, help="n x p, with the intercept counted in p")
     parser.add_argument("--scenarios", nargs="+", default=TARGETS, choices=list(SCENARIOS))
+    designs = list(inference_errors.DESIGNS)
+    parser.add_argument("--designs", nargs="+", default=designs, choices=designs, help="for the part errors")
     parser.add_argument("--solver", default="heuristic", help="auto proves every fit, at far greater cost")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--set", nargs="+", default=[], metavar="NAME=VALUE", help="a constant of the rule")
     arguments = parser.parse_args()
     for name, _, value in (setting.partition("=") for setting in arguments.set):
-        module = refit if hasattr(refit, name) else flagging
-        if not isinstance(getattr(module, name, None), float):
-            parser.error(f"neither flagging.py nor refit.py has a constant {name}")
-        setattr(module, name, float(value))
+        modules = [one for one in (flagging, refit, covariance, variances) if hasattr(one, name)]
+        if not modules or not isinstance(getattr(modules[0], name), float):
+            parser.error(f"pylqs.inference has no constant {name}")
+        setattr(modules[0], name, float(value))
     warnings.simplefilter("ignore", pylqs.NotCertifiedWarning)
-    for scenario in arguments.scenarios:
-        for line in table(scenario, arguments):
-            print(line, flush=True)
+    warnings.simplefilter("ignore", UserWarning)
+    for line in lines(arguments):
+        print(line, flush=True)
 
 
 if __name__ == "__main__":

@@ -21,8 +21,8 @@ from pylqs.inference.refit import widening
 from pylqs.problem import Bools, Floats, Ints, Problem
 from pylqs.settings import InferenceOptions
 
-# Chosen by simulation: `python -m benchmarks.inference --set NAME=VALUE` shows what a change would do.
-BANDWIDTH = 1.2  # Over the fifth root of n, in standardised residuals.
+# Chosen by simulation: `python -m benchmarks.inference errors --set NAME=VALUE` shows what a change would do.
+BANDWIDTH = 1.5  # Over the fifth root of n, in standardised residuals.
 LEAST_BREAD = 0.3  # As a share of v. A few rows at the cutoff would otherwise leave none.
 
 _LEVERAGE_POWERS = {"HC2": 0.5, "HC3": 1.0}

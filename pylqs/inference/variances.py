@@ -1,22 +1,28 @@
 """Whether the spread of the errors plainly changes with the fit or with a regressor.
 
-The sizes of the kept rows' standardised residuals are ranked against each candidate, and against its distance
-from its middle. Ranks keep the test's level under heavy tails and skew. Flagged rows are left out, since
-outliers that gather in one place are no sign of unequal variances.
+This is Brown and Forsythe's test for a trend: the distances of the standardised residuals from their median
+are correlated with the ranks of each candidate, and with those of its distance from its middle. Capping the
+distances keeps the test's level under heavy tails, and the median keeps it under skew.
+
+Noise throws rows out on both sides of the fit, while outliers that gather in one place mostly lie on one.
+So flagged rows count only in pairs of opposite sign, and the other rows must show the trend too.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import stdtrit
 
 from pylqs.inference.analysis import Inference
-from pylqs.problem import Floats, Problem
+from pylqs.problem import Bools, Floats, Ints, Problem
 
-# Chosen by simulation: `python -m benchmarks.inference --set NAME=VALUE` shows what a change would do.
-NOTE_LEVEL = 0.003  # The chance of a false note under independent errors, over all the candidates.
+# Chosen by simulation: `python -m benchmarks.inference errors --set NAME=VALUE` shows what a change would do.
+NOTE_LEVEL = 0.0005  # The chance of a false note under independent errors, over all the candidates.
+KEPT_LEVEL = 0.05  # The one-sided level at which the rows not flagged must agree.
 PLAIN_RATIO = 1.5  # A smaller change of spread from end to end is not worth a note, however sure.
 
+_CAP = 2.5
 _MOST_ROWS = 5000
 
 
@@ -28,37 +34,68 @@ class Trend(NamedTuple):
 
 def unequal_spread(problem: Problem, inference: Inference) -> Trend | None:
     """The clearest trend in the spread of the weighted errors, if one is plain."""
-    refit = inference.refit
-    # A row with a coefficient to itself has the residual 0 whatever its variance.
-    rows = np.flatnonzero(~inference.outliers & (np.abs(inference.std_resid) > 1e-6))
-    df = min(refit.df_resid, rows.size) - 2
-    if not refit.sigma > 0 or df < 3:
+    refit, rows = inference.refit, _telling_rows(inference)
+    kept = ~inference.outliers[rows]
+    # Residuals that share coefficients are not independent, so each counts for less than a row.
+    worth = min(refit.df_resid / max(np.count_nonzero(kept), 1), 1.0)
+    if not refit.sigma > 0 or worth * np.count_nonzero(kept) < 5:
         return None
     if rows.size > _MOST_ROWS:
-        df = max(df * _MOST_ROWS // rows.size, 1)
         rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
-    x, sizes = problem.x[rows], np.abs(inference.std_resid[rows])
-    size_ranks = _ranks(sizes)
-    if not size_ranks.any():
-        return None
-    strongest, found, n_tests = 0.0, None, 0
-    columns = [(position, values) for position, values in enumerate(x.T) if values.min() < values.max()]
-    for column, values in [*columns, (None, x @ refit.coef)] if len(columns) > 1 else columns:
+        kept = ~inference.outliers[rows]
+    resid = inference.std_resid[rows]
+    sizes = np.minimum(np.abs(resid - np.median(resid[kept])), _CAP)
+    with np.errstate(all="ignore"):
+        candidates = _candidates(problem.x[rows], refit.coef)
+        strengths = np.nan_to_num([_correlation(ranks, sizes) for _, ranks in candidates])
+        least = _least_correlation(worth * rows.size, NOTE_LEVEL / (2 * max(len(candidates), 1)))
+        for place in np.argsort(-np.abs(strengths))[: np.count_nonzero(np.abs(strengths) > least)]:
+            trend, ranks = candidates[place]
+            if _is_plain(ranks, sizes) and _holds_among(
+                kept, np.sign(strengths[place]) * ranks, sizes, worth
+            ):
+                return trend
+    return None
+
+
+def _telling_rows(inference: Inference) -> Ints:
+    resid, flagged = inference.std_resid, inference.outliers
+    sides = [np.flatnonzero(flagged & (sign * resid > 0)) for sign in (1, -1)]
+    paired = [side[np.argsort(np.abs(resid[side]))[: min(map(len, sides))]] for side in sides]
+    # A row with a coefficient to itself has the residual 0 whatever its variance.
+    return np.concatenate([np.flatnonzero(~flagged & (np.abs(resid) > 1e-6)), *paired])
+
+
+def _candidates(x: Floats, coef: Floats) -> list[tuple[Trend, Floats]]:
+    columns = [(Trend(place), values) for place, values in enumerate(x.T) if values.min() < values.max()]
+    candidates = []
+    for trend, values in [*columns, (Trend(None), x @ coef)] if len(columns) > 1 else columns:
         ranks = _ranks(values)
-        for candidate in (ranks, _ranks(np.abs(ranks))) if np.unique(ranks).size > 2 else (ranks,):
-            if not candidate.any():
-                continue
-            n_tests += 1
-            strength = float(abs(np.corrcoef(candidate, size_ranks)[0, 1]))
-            if strength > strongest and _is_plain(candidate, sizes):
-                strongest, found = strength, Trend(column)
-    ratio = -float(stdtrit(df, NOTE_LEVEL / (2 * max(n_tests, 1))))
-    return found if strongest * strongest * (df + ratio * ratio) > ratio * ratio else None
+        candidates.append((trend, ranks))
+        if ((ranks > ranks.min()) & (ranks < ranks.max())).any():
+            candidates.append((trend, _ranks(np.abs(ranks))))
+    return candidates
+
+
+def _holds_among(rows: Bools, ranks: Floats, sizes: Floats, worth: float) -> bool:
+    least = _least_correlation(worth * np.count_nonzero(rows), KEPT_LEVEL)
+    return _correlation(ranks[rows], sizes[rows]) > least
 
 
 def _is_plain(ranks: Floats, sizes: Floats) -> bool:
     ends = sizes.mean() + (ranks @ sizes) / (ranks @ ranks) * np.array([ranks.min(), ranks.max()])
     return bool(ends.max() >= PLAIN_RATIO * ends.min())
+
+
+def _correlation(first: Floats, second: Floats) -> float:
+    first, second = first - first.mean(), second - second.mean()
+    return float(first @ second / np.sqrt((first @ first) * (second @ second)))
+
+
+def _least_correlation(n_rows: float, level: float) -> float:
+    """The correlation that independent rows exceed with the chance `level`."""
+    ratio = -float(stdtrit(n_rows - 2, level))
+    return ratio / math.sqrt(n_rows - 2 + ratio * ratio)
 
 
 def _ranks(values: Floats) -> Floats:
