@@ -12,7 +12,8 @@ STORED = Path(__file__).parents[1] / "tests" / "data" / "lmrob" / "fits.json"
 
 
 def table() -> Iterator[str]:
-    yield "| Data | S fit | our scale / lmrob's | coefficients, in s.e. | s.e., relative |\n|---|---|---|---|---|"
+    yield "| Data | S fit | our scale / lmrob's | coefficients, in s.e. | s.e., relative |"
+    yield "|---|---|---|---|---|"
     for name, theirs in json.loads(STORED.read_text()).items():
         fit = pylqs.lqs(np.array(theirs["x"]), theirs["y"], method="S", time_limit=60)
         ours = fit.mm()

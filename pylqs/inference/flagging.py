@@ -62,7 +62,7 @@ def standardise(
     start = kept if np.count_nonzero(kept) >= least else _nearest(resid, least)
     least = min(int(np.count_nonzero(start)), half)
     levels = levels_of(problem)
-    subsets = Subsets(problem, resid, start, levels.factors[0] if levels else None)
+    subsets = Subsets(problem, resid, start, levels.absorbed if levels else None)
     distance = remoteness(problem.unweighted().x)
     search = max(cutoff, _LEAST_SEARCH_CUTOFF)
 

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import fdtri
 
+from pylqs.inference.absorption import Absorbed, LevelMeans, absorb, members
 from pylqs.inference.basis import weighted
 from pylqs.problem import Bools, Floats, Ints, Problem
 from pylqs.solvers.blocks.factors import Factor, few_valued, find_factors
@@ -52,25 +53,21 @@ def levels_of(problem: Problem) -> "Levels | None":
     return Levels(problem, factors) if factors else None
 
 
-def members(factor: Factor) -> list[Ints]:
-    """The positions of each level's rows."""
-    return np.split(np.argsort(factor.level, kind="stable"), np.cumsum(np.bincount(factor.level))[:-1])
-
-
 class Levels:
     """The levels of a problem's `factors`, of which the largest comes first."""
 
     def __init__(self, problem: Problem, factors: list[Factor]) -> None:
         self._problem = problem
-        self.factors = factors
+        self._factors = factors
+        self.absorbed = absorb(problem, factors[0])
         self._members = [members(factor) for factor in factors]
         self._own_columns: dict[tuple[int, int], Floats] = {}
 
     def vote(self, kept: Bools, resid: Floats, scale: float, df: int, cutoff: float) -> Vote:
         """Decide again each level that lacks a majority in `kept`. `scale` has `df` degrees of freedom."""
         vote = Vote(kept.copy(), np.zeros_like(kept), np.zeros_like(kept), resid.copy())
-        chance = _FALSE_DISPUTE / sum(factor.n_levels for factor in self.factors)
-        for number in range(len(self.factors)):
+        chance = _FALSE_DISPUTE / sum(factor.n_levels for factor in self._factors)
+        for number in range(len(self._factors)):
             for rows, own in self._without_majority(number, vote.kept | vote.undecided):
                 tally = _Tally(own, np.clip(vote.resid[rows] / scale, -1e100, 1e100), max(df, 1), chance)
                 side = tally.winners(cutoff)
@@ -95,7 +92,7 @@ class Levels:
         """The rows and the own columns of each such level of one factor."""
         if kept.all():
             return []
-        codes = self.factors[number].level
+        codes = self._factors[number].level
         # A level's leverages add up to at least its count of own coefficients, which spares most the work.
         most_own = np.floor(np.bincount(codes, self._span.leverage) + 1e-6)
         found = []
@@ -110,29 +107,36 @@ class Levels:
 
     @cached_property
     def _span(self) -> "_Span":
-        return _Span(self._problem)
+        return _Span(self._problem, self.absorbed)
 
 
 class _Span:
     """The column space. Rows are brought to one size first, lest a wild one seem to have its own column."""
 
-    def __init__(self, problem: Problem) -> None:
-        x = problem.x.copy()
+    def __init__(self, problem: Problem, absorbed: Absorbed | None) -> None:
+        x = (problem.x if absorbed is None else absorbed.others).copy()
         for position, column in enumerate(x.T):
-            if problem.intercept not in (None, position):
+            if absorbed is None and problem.intercept not in (None, position):
                 column -= np.partition(column, column.size // 2)[column.size // 2]
             sizes = np.abs(column[column != 0])
             column /= np.partition(sizes, (sizes.size - 1) // 2)[(sizes.size - 1) // 2]
         np.clip(x, -1e300, 1e300, out=x)
-        sizes = np.maximum(np.abs(x).max(axis=1), 1.0)
+        sizes = np.abs(x).max(axis=1, initial=1.0)
         x /= sizes[:, None]
+        self.leverage = np.zeros(len(x))
+        self._means = None if absorbed is None else LevelMeans(absorbed.level, 1 / sizes)
+        if self._means is not None:
+            self._means.remove(x.T, np.ones(len(x), dtype=bool), self.leverage)
         self._orthonormal = np.linalg.qr(x)[0]
         self._row_factors = weighted(sizes, problem.root_weights)
-        self.leverage = np.einsum("ij,ij->i", self._orthonormal, self._orthonormal)
+        self.leverage += np.einsum("ij,ij->i", self._orthonormal, self._orthonormal)
 
     def columns_within(self, rows: Ints) -> Floats:
         """(m, d): a basis for the changes of the weighted fit that are 0 outside `rows`."""
-        left, singular, _ = np.linalg.svd(self._orthonormal[rows], full_matrices=False)
+        block = self._orthonormal[rows]
+        if self._means is not None:
+            block = np.hstack([block, self._means.columns_at(rows)])
+        left, singular, _ = np.linalg.svd(block, full_matrices=False)
         factors = self._row_factors[rows]
         return left[:, singular > 1 - 1e-10] * np.minimum(factors / np.median(factors), 1e100)[:, None]
 

@@ -7,15 +7,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import solve_triangular
 
+from pylqs.inference.absorption import Absorbed, LevelMeans
 from pylqs.inference.basis import basis_on
-from pylqs.inference.levels import members
 from pylqs.kernels.jit import kernel
 from pylqs.problem import Bools, Floats, Problem
-from pylqs.solvers.blocks.factors import Factor
 
 _RIDGE = 1e-7
 _HUGE = 1e100
-_MANY = 8  # levels
 _WIDE = 24  # variables
 
 
@@ -46,8 +44,8 @@ class Subsets:
     """Regresses the raw fit's residuals on x, in coordinates that are orthonormal on the rows `core`.
 
     A minute ridge keeps every fit defined: a coefficient that a subset does not determine stays at its raw
-    value, and a subset that fits exactly has a scale just above zero. The intercepts of `factor`, if it has
-    many levels, are fitted as means, so that the cost does not grow with the square of their number.
+    value, and a subset that fits exactly has a scale just above zero. The intercepts of any `absorbed`
+    factor are fitted as means.
 
     Attributes
     ----------
@@ -55,18 +53,16 @@ class Subsets:
         No fit's residuals are studentised by less than this.
     """
 
-    def __init__(self, problem: Problem, resid: Floats, core: Bools, factor: Factor | None = None) -> None:
+    def __init__(
+        self, problem: Problem, resid: Floats, core: Bools, absorbed: Absorbed | None = None
+    ) -> None:
         self.n_rows, self.n_coefs = n_rows, _ = problem.x.shape
         self.least_scale = 0.0
         self._unit = float(np.abs(resid[core]).max())
-        self._means: _LevelMeans | None = None
-        if factor and factor.n_levels >= _MANY and (factor.spans_constant or problem.intercept is not None):
-            self._means = _LevelMeans(factor, problem.root_weights)
-            constant = [] if problem.intercept is None else [problem.intercept]
-            others = np.delete(problem.x, [*constant, *factor.columns], axis=1)
-            for rows in members(factor):
-                others[rows] -= np.sort(others[rows], axis=0)[rows.size // 2]
-            problem = replace(problem, x=others, intercept=None)
+        self._means = None
+        if absorbed is not None:
+            self._means = LevelMeans(absorbed.level, problem.root_weights)
+            problem = replace(problem, x=absorbed.others, intercept=None)
         width = problem.n_coefs
         table = np.empty((width + 1, n_rows + width + 1))
         if width:
@@ -92,22 +88,6 @@ class Subsets:
         if length < least:
             resid, length = resid * (length / least), least
         return SubsetFit(rows, size, df, resid, leverage, length)
-
-
-class _LevelMeans:
-    """The projection on the weighted indicators of a factor's levels."""
-
-    def __init__(self, factor: Factor, root_weights: Floats | None) -> None:
-        self._level = factor.level
-        entries = np.ones(factor.level.size) if root_weights is None else root_weights / root_weights.max()
-        self._entries = entries / np.sqrt(np.bincount(factor.level, entries * entries))[factor.level]
-
-    def remove(self, variables: Floats, rows: Bools, leverage: Floats) -> None:
-        inside = self._entries * rows
-        shares = self._entries / (np.bincount(self._level, inside * inside) + _RIDGE**2)[self._level]
-        leverage += self._entries * shares
-        for variable in variables:
-            variable -= np.bincount(self._level, inside * variable)[self._level] * shares
 
 
 def _orthogonalise_wide(table: Floats, rows: Bools, resid: Floats, leverage: Floats) -> float:

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
     from patsy import DesignInfo
 
+    from pylqs.proofs.checker import Verdict
     from pylqs.results.display import Summary
     from pylqs.results.mm import MMResults
 
@@ -259,6 +260,43 @@ class LQSResults:
         from pylqs.results.saving import write
 
         write(self._record, path)
+
+    def save_proof(self, path: str | os.PathLike[str], time_limit: float | None = None) -> None:
+        """Write the data, the certificate's bounds and their proof to one file, for `pylqs.verify`.
+
+        The proof comes from a second, slower search. If that cannot confirm the certificate's lower bound,
+        the file claims a lower one and a warning says so. An existing file is replaced only on success.
+
+        Parameters
+        ----------
+        path : str or path
+        time_limit : float, optional
+            Seconds; 300 by default.
+
+        Raises
+        ------
+        RuntimeError
+            Early, with a forecast, if the proof would pass `time_limit` or the limit on size.
+        """
+        from pylqs.proofs.writing import save_proof
+
+        save_proof(path=path, time_limit=time_limit, **self._for_proof())
+
+    def verify(self, time_limit: float | None = None) -> Verdict:
+        """Write a proof and check it, as `save_proof` and `pylqs.verify` do, without keeping the file."""
+        from pylqs.proofs.writing import verify_solution
+
+        return verify_solution(time_limit=time_limit, **self._for_proof())
+
+    def _for_proof(self) -> dict[str, Any]:
+        record, design = self._record, self._record.design
+        labels = {"names": design.names, "response_name": design.response_name, "formula": design.formula}
+        return {
+            "problem": record.problem,
+            "solution": record.solution,
+            "progress": record.settings.progress,
+            **labels,
+        }
 
     def _by_row(self, values: np.ndarray) -> pd.Series:
         return pd.Series(values, index=self._record.design.index, copy=True)
