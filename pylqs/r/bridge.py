@@ -42,7 +42,7 @@ def answer(protocol: int, *request: Any) -> dict[str, Any]:
             reply = TASKS[task](**arguments)
         except KeyboardInterrupt:
             reply = {"interrupted": True}
-        except (ValueError, TypeError, OSError) as error:
+        except (ValueError, TypeError, OSError, RuntimeError) as error:
             reply = {"error": str(error)}
         except Exception as error:
             reply = {"error": f"{type(error).__name__}: {error}"}

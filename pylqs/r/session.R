@@ -35,7 +35,7 @@ expose <- function(files, solver) {
   for (name in c("lqs", "lmsreg", "ltsreg")) assign(name, home[[name]], envir = globalenv())
   # These mask nothing of MASS's, and `mm` may well be the name of the user's own matrix.
   if ("pylqs" %in% search()) detach("pylqs")
-  attach(mget("mm", home), name = "pylqs", warn.conflicts = FALSE)
+  attach(mget(c("mm", "save_proof", "verify"), home), name = "pylqs", warn.conflicts = FALSE)
   NULL
 }
 

@@ -1,6 +1,7 @@
 """What R can ask for. r_bridge/R/result.R reads the replies that describe a fit or an estimate."""
 
 from collections.abc import Callable
+from dataclasses import asdict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,9 @@ from pylqs.inference.estimate import Estimate
 from pylqs.inference.identification import breakdown_point, undetermined
 from pylqs.inference.mm import mm_estimate
 from pylqs.problem import Ints
+from pylqs.proofs.checker import verify
+from pylqs.proofs.matching import verify_against
+from pylqs.proofs.writing import save_proof, verify_solution
 from pylqs.r.bestone import nearest_basis
 from pylqs.r.requests import Plain, read_request, restated
 from pylqs.results.certificate import certificate_of
@@ -102,8 +106,31 @@ def _mm(data: Plain, options: Plain, claim: Plain, efficiency: float) -> Plain:
     }
 
 
+def _save_proof(
+    data: Plain, options: Plain, claim: Plain, labels: Plain, path: str, time_limit: float | None
+) -> Plain:
+    record = restated(data, options, claim)
+    names = record.design.names
+    save_proof(record.problem, record.solution, path, names=names, time_limit=time_limit, **labels)
+    return {}
+
+
+def _verify_fit(
+    data: Plain, options: Plain, claim: Plain, labels: Plain, path: str | None, time_limit: float | None
+) -> Plain:
+    record = restated(data, options, claim)
+    problem, solution = record.problem, record.solution
+    if path is not None:
+        return asdict(verify_against(path, problem, solution.coef, time_limit=time_limit))
+    return asdict(verify_solution(problem, solution, names=record.design.names, time_limit=time_limit, **labels))
+
+
+def _verify_file(path: str, time_limit: float | None) -> Plain:
+    return asdict(verify(path, time_limit=time_limit))
+
+
 def _bytes(values: ArrayLike) -> bytearray:
     return bytearray(np.asarray(values, dtype=np.float64).tobytes())
 
 
-TASKS: dict[str, Callable[..., Plain]] = {"fit": _fit, "mm": _mm}
+TASKS: dict[str, Callable[..., Plain]] = {"fit": _fit, "mm": _mm, "save_proof": _save_proof, "verify_fit": _verify_fit, "verify_file": _verify_file}

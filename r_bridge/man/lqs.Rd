@@ -129,7 +129,8 @@ given a fit as \code{init}.
 Bertsimas, D. and Mazumder, R. (2014) Least quantile regression via modern optimization.
 \emph{Annals of Statistics} \bold{42}(6).
 }
-\seealso{\link{pylqs-methods} for what to do with a fit, and \code{\link{install_pylqs}} for setting up Python.}
+\seealso{\link{pylqs-methods} for what to do with a fit, \code{\link{mm}}, \code{\link{save_proof}}, and
+\code{\link{install_pylqs}} for setting up Python.}
 \examples{
 \dontshow{if (interactive() || pylqs:::python_ready()) withAutoprint(\{}
   fit <- lqs(stack.loss ~ ., data = stackloss)

@@ -52,3 +52,13 @@ test_that("an old fit can be proved again, and starts an MM estimate", {
   false_zero$objective <- 0
   expect_error(mm(false_zero), "objective 0, but its coefficients give 2.93.*update", class = "pylqs_error")
 })
+
+test_that("an old fit's claim can be checked, unless it has constraints that were not stored", {
+  needs_python()
+  for (case in saved[c("matrix", "S")]) {
+    verdict <- verify(case$fit)
+    expect_true(verdict$holds)
+    expect_equal(verdict$lower_bound, case$fit$certificate$lower_bound)
+  }
+  expect_error(verify(saved$constrained$fit), "0.1.0.*constraints.*update", class = "pylqs_error")
+})
