@@ -122,7 +122,9 @@ def _verify_fit(
     problem, solution = record.problem, record.solution
     if path is not None:
         return asdict(verify_against(path, problem, solution.coef, time_limit=time_limit))
-    return asdict(verify_solution(problem, solution, names=record.design.names, time_limit=time_limit, **labels))
+    return asdict(
+        verify_solution(problem, solution, names=record.design.names, time_limit=time_limit, **labels)
+    )
 
 
 def _verify_file(path: str, time_limit: float | None) -> Plain:
@@ -133,4 +135,10 @@ def _bytes(values: ArrayLike) -> bytearray:
     return bytearray(np.asarray(values, dtype=np.float64).tobytes())
 
 
-TASKS: dict[str, Callable[..., Plain]] = {"fit": _fit, "mm": _mm, "save_proof": _save_proof, "verify_fit": _verify_fit, "verify_file": _verify_file}
+TASKS: dict[str, Callable[..., Plain]] = {
+    "fit": _fit,
+    "mm": _mm,
+    "save_proof": _save_proof,
+    "verify_fit": _verify_fit,
+    "verify_file": _verify_file,
+}

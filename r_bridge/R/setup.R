@@ -190,8 +190,11 @@ as_url <- function(source) {
   if (file.access(source, 2L) != 0L) {
     installed <- format(file.mtime(file.path(source, "pyproject.toml")), "%Y%m%d%H%M%S", tz = "UTC")
     copy <- file.path(tools::R_user_dir("pylqs", "cache"), installed)
-    # Loading the package must not fail for want of a cache.
-    source <- if (holds_source(copy)) copy else tryCatch(suppressWarnings(copy_source(source, copy)), error = \(e) source)
+    # The copy gets its name once it is whole. Loading the package must not fail for want of a cache.
+    if (!dir.exists(copy)) {
+      try(suppressWarnings(file.rename(copy_source(source, tempfile(tmpdir = dirname(copy))), copy)), silent = TRUE)
+    }
+    if (dir.exists(copy)) source <- copy
   }
   parts <- strsplit(normalizePath(source, winslash = "/"), "/", fixed = TRUE)[[1L]]
   parts <- vapply(parts[nzchar(parts)], utils::URLencode, "", TRUE, TRUE)

@@ -164,6 +164,51 @@ def test_r_and_python_give_the_same_fit_and_inference(r, method, flagging):
     close('predict(fit, stackloss, interval = "prediction")', intervals)
 
 
+@pytest.mark.parametrize("cov_type", ["HC3", "cluster", "HAC"])
+def test_r_and_python_agree_on_weights_covariances_and_mm(r, cov_type):
+    data = pylqs.r.dataset("Orange", "datasets")
+    in_python, in_r = {
+        "HC3": (None, "NULL"),
+        "cluster": ({"groups": data["Tree"]}, "list(groups = ~Tree)"),
+        "HAC": ({"maxlags": 2}, "list(maxlags = 2)"),
+    }[cov_type]
+    weights = (data["age"] > 200) / data["age"]
+    fit = pylqs.ltsreg("circumference ~ age", data, weights=weights, cov_type=cov_type, cov_kwds=in_python)
+    options = f"weights = (age > 200) / age, cov_type = '{cov_type}', cov_kwds = {in_r}"
+    twin = r(f"lqs(circumference ~ age, Orange, {options})")
+    for code, expected in [
+        ("residuals(fit)[weights(fit) > 0]", fit.resid),
+        ("confint(fit)", fit.reweighted.conf_int()),
+        ("lmtest::coeftest(fit)[, 4]", fit.reweighted.pvalues),
+        ("car::Anova(fit)[1, 3]", fit.reweighted.pvalues["age"]),
+        ("summary(emmeans::emmeans(fit, ~1, at = list(age = 0)))$SE", fit.reweighted.bse.iloc[0]),
+        ("confint(mm(fit, 0.9))", fit.mm(0.9).conf_int()),
+    ]:
+        values = r(f"function(fit) as.vector(t({code}))")(twin)
+        np.testing.assert_allclose(np.array(values), np.ravel(expected), rtol=1e-7, err_msg=code)
+
+
+def test_proofs_pass_between_r_and_python(r, tmp_path):
+    ours, theirs = tmp_path / "from python", tmp_path / 'from "R" \u00f6'
+    fit = pylqs.ltsreg("dist ~ speed", pylqs.r.dataset("cars", "datasets"))
+    fit.save_proof(ours)
+    assert r("function(path) verify(path)$holds")(str(ours))[0]
+    r("function(path) save_proof(lqs(dist ~ speed, cars), path)")(str(theirs))
+    assert pylqs.verify(theirs, fit=fit).holds
+    assert r("verify(lqs(dist ~ speed, cars))$upper_bound")[0] == pytest.approx(fit.objective)
+
+
+def test_expose_leaves_a_users_own_mm(r):
+    r("mm <- diag(2)")
+    pylqs.r.expose()
+    assert list(r("c(nrow(mm), length(coef(mm(lqs(dist ~ speed, cars)))), sum(search() == 'pylqs'))")) == [
+        2,
+        2,
+        1,
+    ]
+    r("rm(mm)")
+
+
 def test_exposed_functions_have_the_packages_methods(r):
     declared = re.findall(r'S3method\("?([^",]+)"?, ([\w.]+)', (ROOT / "r_bridge/NAMESPACE").read_text())
     assert len(declared) > 20
