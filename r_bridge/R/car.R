@@ -8,7 +8,7 @@ Anova.pylqs_refit <- function(mod, type = "II", test.statistic = "F", ...) {
   # car would take an undetermined coefficient to be zero.
   check_determined(mod, "Use anova(), which tests what they do determine.")
   check_no_white_adjust(...)
-  table <- NextMethod(type = type, test.statistic = test.statistic)
+  table <- default_of_car("Anova")(mod, type = type, test.statistic = test.statistic, ...)
   attr(table, "heading") <- c(attr(table, "heading"), sprintf("Wald tests in %s", describe_refit(mod)))
   table
 }
@@ -17,8 +17,11 @@ linearHypothesis.pylqs <- function(model, ...) car::linearHypothesis(refit_of(mo
 
 linearHypothesis.pylqs_refit <- function(model, hypothesis.matrix, rhs = NULL, test = "F", ...) {
   check_no_white_adjust(...)
-  NextMethod(test = test)
+  default_of_car("linearHypothesis")(model, hypothesis.matrix, rhs = rhs, test = test, ...)
 }
+
+# NextMethod() would pass an argument twice if the caller gave it by position.
+default_of_car <- function(generic) utils::getS3method(generic, "default", envir = asNamespace("car"))
 
 # car's methods for other classes than lm ignore this argument without a word.
 check_no_white_adjust <- function(..., white.adjust = FALSE) {

@@ -4,8 +4,7 @@
 
 estfun.pylqs <- function(x, ...) {
   refit <- sandwiched(x)
-  resid <- replace(as.vector(refit$residuals), !refit$kept, 0)
-  scores <- weighted_matrix(refit) * (sqrt(prior_weights(refit)) * resid)
+  scores <- weighted_matrix(refit) * (sqrt(prior_weights(refit)) * refit$residuals)
   attributes(scores) <- attributes(scores)[c("dim", "dimnames")]
   scores
 }
@@ -28,14 +27,18 @@ vcovHC.pylqs <- function(x, ..., sandwich = TRUE) {
   refit <- sandwiched(x)
   kept <- refit$kept
   design <- model.matrix.pylqs(refit)[kept, , drop = FALSE]
-  refit[c("x", "intercept", "kept", "residuals")] <- list(design, FALSE, kept[kept], as.vector(refit$residuals)[kept])
+  refit[c("x", "intercept", "kept", "residuals")] <- list(design, FALSE, kept[kept], refit$residuals[kept])
   refit[["weights"]] <- refit[["weights"]][kept]
   refit[["na.action"]] <- NULL
   sandwich::vcovHC.default(refit, ..., sandwich = sandwich) * if (sandwich) 1 else mean(kept)
 }
 
+# weave() chooses its lags from the residuals, which must not be the raw ones nor hold the outliers.
+vcovHAC.pylqs <- function(x, ...) sandwich::vcovHAC.default(sandwiched(x), ...)
+
 vcovBS.pylqs <- function(x, ...) refuse_bootstrap()
 
+# The refit, with residuals of zero in the flagged rows.
 sandwiched <- function(object) {
   refit <- refit_of(object)
   if (inherits(refit, "pylqs_mm")) {
@@ -46,6 +49,7 @@ sandwiched <- function(object) {
   if (cancels(model.matrix.pylqs(refit)[which.max(refit$kept), ], refit$span$root, 1e6)) {
     refuse("A regressor is so far from zero that a sandwich would be all rounding. Centre it, or fit with cov_type.")
   }
+  refit$residuals <- replace(as.vector(refit$residuals), !refit$kept, 0)
   refit
 }
 
@@ -53,4 +57,5 @@ estfun.pylqs_refit <- estfun.pylqs
 bread.pylqs_refit <- bread.pylqs
 hatvalues.pylqs_refit <- hatvalues.pylqs
 vcovHC.pylqs_refit <- vcovHC.pylqs
+vcovHAC.pylqs_refit <- vcovHAC.pylqs
 vcovBS.pylqs_refit <- vcovBS.pylqs

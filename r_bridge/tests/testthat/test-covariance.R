@@ -34,6 +34,7 @@ test_that("sandwich allows for the trimming as cov_type does", {
   expect_equal(
     sandwich::NeweyWest(fit, lag = 3, prewhite = FALSE), covariance(cov_type = "HAC", cov_kwds = list(maxlags = 3))
   )
+  expect_equal(sandwich::weave(fit), sandwich::weave(fit$reweighted))
   expect_equal(sandwich::vcovHC(lqs(data[c("x", "z")], data$y, weights = data$w)), covariance(cov_type = "HC3"))
 })
 

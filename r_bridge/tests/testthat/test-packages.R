@@ -36,10 +36,10 @@ test_that("car describes the refit, from the fit or from the refit itself", {
   skip_if_not_installed("car")
   for (model in list(fit, fit$reweighted)) {
     for (type in 2:3) {
-      same_numbers(car::Anova(model, type = type), car::Anova(twin, type = type)[c("Df", "F value", "Pr(>F)")])
+      same_numbers(car::Anova(model, type), car::Anova(twin, type = type)[c("Df", "F value", "Pr(>F)")])
     }
     columns <- c("Res.Df", "Df", "F", "Pr(>F)")
-    same_numbers(car::linearHypothesis(model, "x = a1"), car::linearHypothesis(twin, "x = a1")[columns])
+    same_numbers(car::linearHypothesis(model, "x = a1", NULL, "F"), car::linearHypothesis(twin, "x = a1")[columns])
     times <- 3
     same_numbers(car::deltaMethod(model, "times * x / a1"), car::deltaMethod(twin, "3 * x / a1"))
     same_numbers(car::Confint(model, level = 0.9), car::Confint(twin, level = 0.9))
