@@ -45,6 +45,8 @@ class Binder:
 
     def variable(self, node: Node, label: str) -> tuple[Node, Value]:
         """The bound tree of a whole variable, and its values in every row."""
+        if node.kind in ("name", "quoted") and node.value in self.table:
+            return Node("column", node.value), self.evaluator.column(self.table.value(node.value), label)
         with evaluating(label, node):
             bound, value = self._bind(node)
             if not _reads_columns(bound):

@@ -36,6 +36,7 @@ class NamedColumns:
         self.what = what
         self.n_rows: int | None = None
         self.labels: pd.Index | None = None
+        self._is_aligned = isinstance(data, pd.DataFrame)
         self._raw: dict[str, Any] = {}
         self._values: dict[str, Value] = {}
         keys, self._fetch = self._open({} if data is None else data)
@@ -70,9 +71,10 @@ class NamedColumns:
         return name in self._keys or name in self._raw
 
     def absent(self, name: str) -> ValueError:
-        return ValueError(
-            f"There is no column {shown(name)} in {self.what}. {suggestion(name, self.names, 'columns')}"
-        )
+        advice = suggestion(name, self.names, "columns")
+        if len(self.names) == 1 and name in self.names[0] and (marks := set(self.names[0]) & set(",;\t|")):
+            advice = f"Its one column is {shown(self.names[0])}: read the file with sep={max(marks)!r}."
+        return ValueError(f"There is no column {shown(name)} in {self.what}. {advice}")
 
     def raw(self, name: str) -> Any:
         """The column with its own type, as a pandas or NumPy object."""
@@ -81,7 +83,11 @@ class NamedColumns:
                 raise self.absent(name)
             if len(self._keys) < len(self.names) and self.names.count(name) > 1:
                 raise ValueError(f"{self.what} has more than one column named {name!r}. Rename or drop one.")
-            self.add(name, self._fetch(self._keys[name]))
+            values = self._fetch(self._keys[name])
+            if self._is_aligned:
+                self._raw[name] = unwrapped(values)
+            else:
+                self.add(name, values)
         return self._raw[name]
 
     def add(self, name: str, values: Any, called: str | None = None) -> None:

@@ -101,15 +101,18 @@ class Encoder:
         n_rows = n_rows if rows is None else len(rows)
         check_size(n_rows, len(info.column_name_indexes))
         x = np.empty((n_rows, len(info.column_name_indexes)))
+        needs_coding = any(len(term.factors) > 1 for term in info.term_slices) or any(
+            variable.levels is not None for variable in info.factor_infos
+        )
         with np.errstate(all="ignore"):
-            if not info.factor_infos:  # patsy counts the rows by the variables.
-                x[:] = 1
-            else:
-                # patsy fills a column at a time. Chunks of rows keep those writes within the cache.
-                for first in range(0, n_rows, _CHUNK):
-                    here = slice(first, first + _CHUNK)
-                    chunk = Ready(values, here if rows is None else rows[here])
+            # The matrix is filled a column at a time. Chunks of rows keep those writes within the cache.
+            for first in range(0, n_rows, _CHUNK):
+                here = slice(first, first + _CHUNK)
+                chunk = Ready(values, here if rows is None else rows[here])
+                if needs_coding:
                     x[here] = build_design_matrices([info], chunk, _KEEP_EVERY_ROW)[0]
+                else:
+                    _copy_columns(info, chunk, x[here])
             if not self.offsets:
                 return x, None
             offset = np.sum([as_numbers(values[variable]) for variable in self.offsets], axis=0)
@@ -160,3 +163,9 @@ class Encoder:
         recipe = Recipe(state["variables"], state["blocks"], state["offsets"], state.get("terms"))
         described = recipe.restore(state.get("names"), state["objects"])
         vars(self).update(vars(Encoder(*described, state["inputs"], state["by_position"])))
+
+
+def _copy_columns(info: DesignInfo, data: Ready, out: Floats) -> None:
+    """The matrix of a model with nothing to code or multiply, where patsy's checks would slow a tiny fit."""
+    for term, columns in info.term_slices.items():
+        out[:, columns] = term.factors[0].eval({}, data).reshape(len(out), -1) if term.factors else 1

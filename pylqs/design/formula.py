@@ -11,7 +11,7 @@ from pylqs.design.columns import NamedColumns
 from pylqs.design.design import Design
 from pylqs.design.evaluation import named_in
 from pylqs.design.expressions import Expression, translated
-from pylqs.design.syntax import Node, Source
+from pylqs.design.syntax import Node
 from pylqs.design.terms import expand, in_r_order
 from pylqs.design.variables import Variable
 
@@ -46,7 +46,7 @@ def from_formula(
         return [name for name in table.names if name not in taken]
 
     if isinstance(formula, str):
-        model, removed = expand(Source(formula), dot)
+        model, removed = expand(formula, dot)
     else:
         model, removed = in_r_order(translated(formula)), []
     if intercept and INTERCEPT not in model.rhs_termlist:

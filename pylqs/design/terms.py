@@ -7,6 +7,7 @@ looks at values, so an oversized formula is refused before any data is touched.
 """
 
 from collections.abc import Callable, Iterable, Sequence
+from functools import lru_cache
 from typing import NoReturn
 
 from patsy import INTERCEPT, ModelDesc, Term
@@ -20,21 +21,44 @@ from pylqs.messages import warn
 _Terms = dict[int, None]
 
 
-def expand(source: Source, dot: Callable[[Expression], Sequence[str]]) -> tuple[ModelDesc, list[Expression]]:
-    """The model of a formula, and the variables that it names only to remove them. An offset is a term.
+def expand(formula: str, dot: Callable[[Expression], Sequence[str]]) -> tuple[ModelDesc, list[Expression]]:
+    """The model of `formula`, and the variables that it names only to remove them. An offset is a term.
 
     `dot` gives the columns that `.` stands for, given the response.
     """
+    _, response, right = _parsed(formula)
+    columns = tuple(dot(response)) if _has_dot(right) else ()
+    terms, removed = _expanded(formula, columns)
+    return _model(response, terms), removed
+
+
+# People fit one formula to thousands of small tables, so what depends on the text alone is kept.
+@lru_cache(maxsize=16)
+def _parsed(formula: str) -> tuple[Source, Expression, Node]:
+    source = Source(formula)
     left, right = source.formula()
-    response = Expression(source, left)
-    algebra = _Algebra(source, lambda: dot(response))
-    algebra.variable(response)
+    return source, Expression(source, left), right
+
+
+@lru_cache(maxsize=16)
+def _expanded(formula: str, dot: tuple[str, ...]) -> tuple[list[list[Expression]], list[Expression]]:
+    source, response, right = _parsed(formula)
+    algebra = _Algebra(source, dot)
+    own = algebra.variable(response)
     masks = algebra.terms(right, adding=True)
     variables = list(algebra.masks)
     terms = [[variables[position] for position in _members(mask)] for mask in masks]
-    model = _model(response, [[]] * algebra.intercept + terms + [[offset] for offset in algebra.offsets])
-    used = _union(masks) | 1
-    return model, [variable for variable, mask in algebra.masks.items() if not mask & used]
+    used = _union(masks) | own
+    return (
+        [[]] * algebra.intercept + terms + [[offset] for offset in algebra.offsets],
+        [variable for variable, mask in algebra.masks.items() if not mask & used],
+    )
+
+
+def _has_dot(node: Node) -> bool:
+    if node.kind in ("group", "unary", "chain"):
+        return any(map(_has_dot, node.parts))
+    return node[:2] == ("name", ".")
 
 
 def in_r_order(model: ModelDesc) -> ModelDesc:
@@ -46,7 +70,7 @@ def in_r_order(model: ModelDesc) -> ModelDesc:
 
 def _model(response: Expression, terms: list[list[Expression]]) -> ModelDesc:
     if [response] in terms:
-        terms.remove([response])
+        terms = [term for term in terms if term != [response]]
         warn(f"The response {response.label!r} is also on the right of the formula, and is left out there.")
     n_terms = sum(map(bool, terms))
     if n_terms > MAX_COLUMNS:
@@ -69,7 +93,7 @@ def _too_large(reason: str) -> NoReturn:
 
 
 class _Algebra:
-    def __init__(self, source: Source, dot: Callable[[], Sequence[str]]) -> None:
+    def __init__(self, source: Source, dot: Sequence[str]) -> None:
         self.source = source
         self.dot = dot
         self.masks: dict[Expression, int] = {}
@@ -101,9 +125,8 @@ class _Algebra:
                 node, "Grouping with '|' is not supported; use I(a | b) for a logical 'or'"
             )
         if node[:2] == ("name", "."):
-            columns = self.dot()
-            self._spend(len(columns) * 10, len(columns))
-            return {self.variable(Expression.of_column(name, self.source)): None for name in columns}
+            self._spend(len(self.dot) * 10, len(self.dot))
+            return {self.variable(Expression.of_column(name, self.source)): None for name in self.dot}
         expression = Expression(self.source, node)
         if expression.is_offset:
             if self._crossing or not adding:

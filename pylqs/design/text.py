@@ -105,7 +105,7 @@ def _warn_of_lookalikes(factor: Factor) -> None:
 
 def _bare(level: str) -> str:
     """`level` without case, spaces or invisible marks, and with one spelling of each accent."""
-    if not level.isascii():
+    if not (level.isascii() and level.isprintable()):
         letters = unicodedata.normalize("NFC", level)
-        level = "".join(letter for letter in letters if unicodedata.category(letter) != "Cf")
+        level = "".join(letter for letter in letters if unicodedata.category(letter) not in ("Cc", "Cf"))
     return "".join(level.split()).casefold()

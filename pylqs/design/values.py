@@ -246,7 +246,8 @@ def read_column(values: Any, name: str) -> Value:
         return read_column(np.asarray(values), name)
     if dtype.kind in "iuf" or (dtype.kind == "b" and values.ndim != 1):
         if isinstance(dtype, np.dtype):
-            return np.asarray(values, dtype=np.float64)
+            # NumPy takes several times as long to find a Series' values as it takes to be handed them.
+            return np.asarray(values.values if isinstance(values, pd.Series) else values, dtype=np.float64)
         return np.asarray(values.to_numpy(dtype=np.float64, na_value=np.nan))
     if dtype.kind == "c":
         raise TypeError(

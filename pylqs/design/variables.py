@@ -8,9 +8,9 @@ of levels.
 
 import pickle
 from collections.abc import Iterable, Iterator, Mapping
+from functools import lru_cache
 from typing import Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from pylqs.design.columns import NamedColumns
@@ -145,8 +145,7 @@ class Variable(NamedTuple):
         value = data.values[self]
         if not isinstance(value, Factor):
             return value[data.rows]
-        levels = pd.Index(np.fromiter(value.levels, object), dtype=object)
-        coded = pd.Categorical.from_codes(value.codes[data.rows], levels, validate=False)
+        coded = pd.Categorical.from_codes(value.codes[data.rows], dtype=_dtype(*value.levels), validate=False)
         coded.contrast = self.contrast
         return coded
 
@@ -161,3 +160,9 @@ class Variable(NamedTuple):
 
     def __repr__(self) -> str:
         return f"Variable({self.name()!r})"
+
+
+@lru_cache(maxsize=32, typed=True)
+def _dtype(*levels: Any) -> pd.CategoricalDtype:
+    """Kept, because making one is much of the cost of coding a small factor."""
+    return pd.CategoricalDtype(pd.Index(levels, dtype=object))

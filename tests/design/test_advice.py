@@ -63,7 +63,9 @@ def test_a_factor_may_hold_a_stray_word():
     assert len(make_design("y ~ factor(dose)", frame).names) == 3
 
 
-@pytest.mark.parametrize("twin", ["New york", "New York ", "NewYork", "New\u00a0York", "\ufeffNew York"])
+@pytest.mark.parametrize(
+    "twin", ["New york", "New York ", "NewYork", "New York\0", "New\u00a0York", "\ufeffNew York"]
+)
 @pytest.mark.parametrize(("term", "kind"), [("g", object), ("g", "category"), ("C(g)", "string")])
 def test_levels_that_differ_only_in_spaces_or_case(twin, term, kind):
     frame = FRAME.assign(g=pd.array(["New York", "Paris", twin] * 20, kind))
@@ -99,6 +101,11 @@ def test_the_remedy_for_collinear_terms_can_be_typed(formula, subset, cause, n_r
 def test_the_remedy_for_a_frame_names_its_columns():
     with pytest.raises(ValueError, match=r"Remove 'z'; or remove 'a'\."):
         make_design(FRAME[["z", "a"]], FRAME.y)
+
+
+def test_a_file_read_with_the_wrong_separator():
+    with pytest.raises(ValueError, match="read the file with sep=';'"):
+        make_design("y ~ x", {"x;y": ["1;2", "3;4", "5;6"]})
 
 
 def test_polars_wide_integers():
