@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from patsy import ModelDesc
+from patsy import DesignInfo, ModelDesc
 
 from pylqs.design import Design, from_formula, from_matrix
 from pylqs.messages import shown
@@ -219,6 +219,8 @@ def make_design(
     missing = read_missing(missing)
     if intercept is not None:
         intercept = flag("intercept", intercept)
+    if isinstance(x, DesignInfo) or isinstance(formula, DesignInfo):
+        raise TypeError("A DesignInfo has no response. Give patsy.ModelDesc([response], design_info.terms).")
     if formula is None and isinstance(x, str | ModelDesc):
         formula, x = x, None
     if formula is None:

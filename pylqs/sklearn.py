@@ -1,6 +1,7 @@
 """pylqs as a scikit-learn regressor."""
 
 from collections.abc import Mapping
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
@@ -119,6 +120,8 @@ class LQSRegressor(RegressorMixin, BaseEstimator):
             y_numeric=True,
             ensure_min_samples=2,
         )
+        if isinstance(sample_weight, Real):
+            sample_weight = np.full(len(y), sample_weight)
         if sample_weight is not None:
             # By position, as everywhere in scikit-learn.
             sample_weight = check_array(sample_weight, ensure_2d=False, input_name="sample_weight")

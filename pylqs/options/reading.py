@@ -141,7 +141,7 @@ def _check_names(options: Mapping[str, Any], known: frozenset[str]) -> None:
         return
     name = next(name for name in options if name not in known)
     if name in DESIGN_OPTIONS:
-        raise TypeError(f"{name!r} describes the data, so it is not an option here. Give it to lqs.")
+        raise TypeError(f"{name!r} describes the data, so it is not an option here. Give it with the data.")
     if name in _OTHER_NAMES:
         advice = f"Did you mean {_OTHER_NAMES[name]!r}?"
     elif name == "freq_weights":

@@ -76,6 +76,8 @@ def test_sample_weight_is_weights_and_a_zero_keeps_its_place():
     fit = pylqs.lqs(TABLE[["x"]], response, weights=weights.to_numpy())
     assert [regressor.intercept_, *regressor.coef_] == fit.params.tolist()
     assert regressor.outliers_.shape == (30,) and regressor.outliers_[:2].tolist() == [False, True]
+    plain, doubled = (LQSRegressor().fit(TABLE[["x"]], response, sample_weight=w).coef_ for w in (None, 2))
+    assert doubled == pytest.approx(plain)
 
 
 @pytest.mark.parametrize(

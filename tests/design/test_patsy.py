@@ -166,6 +166,7 @@ def test_the_terms_of_a_fit_make_a_smaller_model(route):
 @pytest.mark.parametrize(
     ("model", "error", "words"),
     [
+        (patsy.DesignInfo(["x"]), TypeError, "has no response"),
         (ModelDesc.from_formula("x"), ValueError, "one response"),
         (ModelDesc.from_formula("y + z ~ x"), ValueError, "one response"),
         (ModelDesc.from_formula("y ~ x:offset(z)"), ValueError, "offset can only be added"),
