@@ -44,7 +44,7 @@ class Effort:
     nox_runs: int
 
 
-FULL = Effort({"table1": 10, "table2": 5, "table3": 3, "default": 5}, 3.0, 10.0, 500)
+FULL = Effort({"table1": 20, "table2": 5, "table3": 3, "default": 5}, 3.0, 10.0, 500)
 QUICK = Effort(dict.fromkeys(FULL.draws, 1), 0.5, 1.0, 10)
 
 
@@ -96,19 +96,44 @@ def accuracy_rows(name: str, draws: list[list[Any]], printed: Sequence[float]) -
     yield ["", "seconds", *map(figure, seconds)]
 
 
+_STARTS = ("lad", "chebyshev")
+_ALGORITHMS = [(solver, init) for solver in ("sequential_lp", "subgradient", "hybrid") for init in _STARTS]
+
+
 def table1(effort: Effort) -> None:
-    columns = [(s, init) for s in ("sequential_lp", "subgradient", "hybrid") for init in ("lad", "chebyshev")]
     seeds = range(effort.draws["table1"])
 
     def rows() -> Iterable[list[str]]:
         for name, printed in paper_figures.TABLE_1.items():
-            draws = [
-                [fit_example(name, seed, *column) for column in [*columns, ("heuristic",)]] for seed in seeds
-            ]
+            columns = [*_ALGORITHMS, ("heuristic",)]
+            draws = [[fit_example(name, seed, *column) for column in columns] for seed in seeds]
             yield from accuracy_rows(name, draws, printed)
 
     header = [f"Alg. {number}, {init}" for number in (1, 2, 3) for init in ("LAD", "Cheb")]
     show(f"Table 1 ({len(seeds)} draws)", ["", "", *header, "Our search"], rows())
+    _compare_steps(seeds)
+
+
+def _compare_steps(seeds: range) -> None:
+    """Algorithm 2 in the units of the data, as the paper has it, beside Table 1's."""
+
+    def excess(name: str, seed: int, init: str) -> Any:
+        theirs = fit(EXAMPLES[name].problem(seed), "subgradient", init=init, standardize=False).objective
+        best = min(theirs, *(fit_example(name, seed, *column).objective for column in _ALGORITHMS))
+        return 100 * (np.array([fit_example(name, seed, "subgradient", init).objective, theirs]) / best - 1)
+
+    def rows() -> Iterable[list[str]]:
+        for name, printed in paper_figures.TABLE_1.items():
+            cells = [name]
+            for init in _STARTS:
+                cells += map(mean_and_error, np.transpose([excess(name, seed, init) for seed in seeds]))
+                cells.append(f"{printed[_ALGORITHMS.index(('subgradient', init))]:.2f}")
+            yield cells
+
+    header = [
+        f"{init}, {step}" for init in ("LAD", "Cheb") for step in ("our step", "paper's step", "printed")
+    ]
+    show(f"Algorithm 2's step ({len(seeds)} draws)", ["", *header], rows())
 
 
 def _against_mass(title: str, figures: dict[str, Any], n_draws: int, seconds: float) -> None:

@@ -8,7 +8,8 @@ lies, and files that are replaced under a running interpreter cannot lend their 
 import hashlib
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
+from functools import cache
 from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -22,6 +23,9 @@ from pylqs._version import __version__
 _PACKAGE = Path(__file__).parents[1]
 _SEARCH_SOURCE = ("criteria/", "kernels/", "solvers/", "problem.py", "solution.py")
 _LIBRARIES = {"numba", "llvmlite", "numpy", "scipy", *sys.stdlib_module_names}
+_SCALARS = (int, float, complex, str, bytes, np.generic)
+# The globals of these modules are the compiler's working state. Their source is in `_EXTENSIONS`.
+_DECORATORS = ("pylqs.kernels.jit", "pylqs.kernels.linking")
 _USES_COMPILER = re.compile(rb"^\s*(?:from|import) (?:numba|llvmlite)\b", re.MULTILINE)
 
 
@@ -56,60 +60,80 @@ def code_digest(*values: Any) -> str:
 
     Modules that import numba can register operators, which no name leads to, so they always count in full.
     """
-    return hashlib.sha256("\0".join([_EXTENSIONS, *_describe(values, {})]).encode()).hexdigest()
+    description = _Description()
+    description.add(values)
+    return hashlib.sha256("\0".join([_EXTENSIONS, *description.words]).encode()).hexdigest()
 
 
-def _describe(value: Any, seen: dict[int, int]) -> Iterator[str]:
+class _Description:
     """Words that differ for any two values that could compile to different code."""
-    if value is None or isinstance(value, int | float | complex | str | bytes | np.generic):
-        yield f"{type(value).__name__} {value!r}"
-    elif isinstance(value, np.ndarray):
-        yield f"array {value.dtype} {value.shape} {value.strides} {value.tobytes().hex()}"
-    elif isinstance(value, tuple | list):
-        yield f"{_full_name(type(value))} {getattr(value, '_fields', '')} {len(value)}"
-        for item in value:
-            yield from _describe(item, seen)
-    elif isinstance(value, frozenset | set):
-        yield from _describe(sorted(map(repr, value)), seen)
-    elif isinstance(value, Mapping):
-        yield from _describe(list(value.items()), seen)
-    elif isinstance(value, CodeType):
-        names = value.co_names, value.co_varnames, value.co_freevars, value.co_cellvars
-        yield from _describe((value.co_code, value.co_argcount, names, value.co_consts), seen)
-    elif isinstance(value, FunctionType) and not _is_library(value.__module__):
-        yield from _describe_function(value, seen)
-    elif isinstance(value, type):
-        yield f"class {_full_name(value)}"
-        yield from _describe([getattr(value, name, None) for name in ("_fields", "_field_defaults")], seen)
-    elif isinstance(value, ModuleType):
-        yield f"module {value.__name__}"
-    elif hasattr(value, "__wrapped__") and not _is_library(value.__wrapped__.__module__):
-        # A kernel, an intrinsic or a memoised function.
-        yield from _describe((type(value), getattr(value, "targetoptions", None), value.__wrapped__), seen)
-    elif hasattr(value, "instance_class"):  # The compiler's type of a named tuple.
-        yield from _describe((value.instance_class, value.types), seen)
-    elif isinstance(value, types.Type | ir.Type | ir.Constant | np.dtype):
-        yield f"{_full_name(type(value))} {value}"
-    elif _is_library(getattr(value, "__module__", None)) and hasattr(value, "__name__"):
-        yield f"{value.__module__}.{value.__name__}"
-    elif isinstance(value, np.ufunc):
-        yield repr(value)
-    else:  # Whatever this is, it was made from the package's source.
-        yield f"{_full_name(type(value))} {_WHOLE}"
+
+    def __init__(self) -> None:
+        self.words: list[str] = []
+        self._numbers: dict[int, int] = {}  # Of the functions met so far, by their identity.
+
+    def add(self, value: Any) -> None:
+        say = self.words.append
+        if id(value) in self._numbers:
+            say(f"again {self._numbers[id(value)]}")
+        elif value is None or isinstance(value, _SCALARS):
+            say(f"{type(value).__name__} {value!r}")
+        elif isinstance(value, tuple | list):
+            say(f"{_full_name(type(value))} {getattr(value, '_fields', '')} {len(value)}")
+            for item in value:
+                self.add(item)
+        elif isinstance(value, FunctionType) and not _is_library(value.__module__):
+            self._add_function(value)
+        elif isinstance(value, type):
+            say(f"class {_full_name(value)}")
+            self.add([getattr(value, name, None) for name in ("_fields", "_field_defaults")])
+        elif isinstance(value, Mapping):
+            self.add(list(value.items()))
+        elif isinstance(value, ModuleType):
+            say(f"module {value.__name__}")
+        elif hasattr(value, "__wrapped__") and not _is_library(value.__wrapped__.__module__):
+            # A kernel, an intrinsic or a memoised function.
+            self._numbers[id(value)] = len(self._numbers)
+            self.add((type(value), getattr(value, "targetoptions", None), value.__wrapped__))
+        elif hasattr(value, "instance_class"):  # The compiler's type of a named tuple.
+            self.add((value.instance_class, value.types))
+        else:
+            say(_describe_whole(value))
+
+    def _add_function(self, function: FunctionType) -> None:
+        self._numbers[id(function)] = len(self._numbers)
+        digest, names = _read_code(function.__code__)
+        self.words.append(f"function {_full_name(function)} {digest}")
+        self.add((function.__defaults__, [cell.cell_contents for cell in function.__closure__ or ()]))
+        if function.__globals__["__name__"] not in _DECORATORS:
+            for name, value in _look_up(names, function.__globals__, set()):
+                self.words.append(name)
+                self.add(value)
 
 
-def _describe_function(function: Callable[..., Any], seen: dict[int, int]) -> Iterator[str]:
-    if id(function) in seen:
-        yield f"again {seen[id(function)]}"
-        return
-    seen[id(function)] = len(seen)
-    yield f"function {_full_name(function)}"
-    cells = [cell.cell_contents for cell in function.__closure__ or ()]
-    yield from _describe((function.__code__, function.__defaults__, cells), seen)
-    # The globals of the decorators are the compiler's working state. Their source is in `_EXTENSIONS`.
-    if function.__globals__["__name__"] not in ("pylqs.kernels.jit", "pylqs.kernels.linking"):
-        names = sorted(_names_in(function.__code__))
-        yield from _describe(list(_look_up(names, function.__globals__, set())), seen)
+def _describe_whole(value: Any) -> str:
+    if isinstance(value, np.ndarray):
+        return f"array {value.dtype} {value.shape} {value.strides} {value.tobytes().hex()}"
+    if isinstance(value, frozenset | set):
+        return f"set {sorted(map(repr, value))}"
+    if isinstance(value, types.Type | ir.Type | ir.Constant | np.dtype | np.ufunc):
+        return f"{_full_name(type(value))} {value}"
+    if _is_library(getattr(value, "__module__", None)) and hasattr(value, "__name__"):
+        return f"{value.__module__}.{value.__name__}"
+    return f"{_full_name(type(value))} {_WHOLE}"  # Whatever this is, it was made from the package's source.
+
+
+@cache
+def _read_code(code: CodeType) -> tuple[str, list[str]]:
+    """A digest of bytecode, apart from where it stands, and the names that it may look up."""
+    parts: list[Any] = [code.co_code, code.co_argcount, code.co_names, code.co_varnames, code.co_freevars]
+    names = set(code.co_names)
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            constant, nested = _read_code(constant)
+            names.update(nested)
+        parts.append(_describe_whole(constant) if isinstance(constant, frozenset) else constant)
+    return hashlib.sha256(repr(parts).encode()).hexdigest(), sorted(names)
 
 
 def _look_up(names: list[str], scope: Mapping[str, Any], entered: set[str]) -> Iterator[tuple[str, Any]]:
@@ -122,11 +146,6 @@ def _look_up(names: list[str], scope: Mapping[str, Any], entered: set[str]) -> I
                 home = value.__name__ if isinstance(value, ModuleType) else _full_name(value)
                 if not _is_library(home) and home not in entered:
                     yield from _look_up(names, vars(value), entered | {home})
-
-
-def _names_in(code: CodeType) -> set[str]:
-    nested = (_names_in(constant) for constant in code.co_consts if isinstance(constant, CodeType))
-    return set(code.co_names).union(*nested)
 
 
 def _full_name(value: Any) -> str:

@@ -1,18 +1,16 @@
 """The decorators that compile a function, and the one place that sets numba's flags."""
 
-import sys
-import time
 from collections.abc import Callable, Mapping
-from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
 from numba import extending
-from numba.core import event
 
 from pylqs.kernels import linking
 from pylqs.kernels.cache import KernelCache
 from pylqs.kernels.digests import source_digest as source_digest
+from pylqs.kernels.pipeline import lean_pipeline
+from pylqs.kernels.waiting import compile_seconds as compile_seconds
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -87,48 +85,7 @@ def _subroutine(function: Function, attribute: str) -> Function:
 
 def _cached(function: Function, **private_flags: Any) -> Function:
     flags = _PUBLIC_FLAGS | (private_flags if linking.IS_AVAILABLE else {})
-    compiled: Any = numba.njit(**flags)(function)
+    pipeline = {"pipeline_class": lean_pipeline()} if linking.IS_AVAILABLE else {}
+    compiled: Any = numba.njit(**flags, **pipeline)(function)
     compiled._cache = KernelCache(function, flags)  # A numba that keeps its cache elsewhere caches nothing.
     return cast(Function, compiled)
-
-
-@cache
-def _announce() -> None:
-    if sys.stderr is not None and sys.stderr.isatty():
-        print("pylqs: compiling the solver. This is done once and takes up to 30 s.", file=sys.stderr)
-
-
-class _CompileListener(event.Listener):
-    def on_start(self, happening: event.Event) -> None:
-        if happening.data["dispatcher"].py_func.__module__.startswith("pylqs."):
-            _announce()
-
-    def on_end(self, happening: event.Event) -> None:
-        pass
-
-
-class _Stopwatch(event.Listener):
-    """Adds up the time during which some thread holds or waits for numba's compiler."""
-
-    def __init__(self) -> None:
-        self.seconds, self.since, self.depth = 0.0, 0.0, 0
-
-    def on_start(self, happening: event.Event) -> None:
-        if self.depth == 0:
-            self.since = time.perf_counter()
-        self.depth += 1
-
-    def on_end(self, happening: event.Event) -> None:
-        if self.depth == 1:
-            self.seconds += time.perf_counter() - self.since
-        self.depth = max(self.depth - 1, 0)
-
-
-_stopwatch = _Stopwatch()
-event.register("numba:compile", _CompileListener())
-event.register("numba:compiler_lock", _stopwatch)
-
-
-def compile_seconds() -> float:
-    """The time that this process has spent compiling kernels or loading them from the cache."""
-    return _stopwatch.seconds + (time.perf_counter() - _stopwatch.since if _stopwatch.depth else 0.0)

@@ -1,4 +1,4 @@
-"""Inner functions as LLVM code that is linked into a kernel. This is where numba's private names are used.
+"""Inner functions as LLVM code, linked into a kernel. This and `pipeline` use numba's private names.
 
 A plain `njit` function is optimised and assembled together with everything it calls, and again inside each
 caller, which for these kernels takes more than twice as long. `jit` falls back on that if it must.
@@ -18,6 +18,8 @@ import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 
+from pylqs.kernels.pipeline import lean_pipeline
+
 IS_CHECKING = os.environ.get("PYLQS_CHECK_MEMORY", "0") not in ("", "0")
 
 WORD = ir.IntType(64)
@@ -35,6 +37,8 @@ _PRIVATE_NAMES = (
     "core.codegen.CPUCodeLibrary._finalize_final_module",
     "core.codegen.CPUCodeLibrary._optimize_final_module",
     "core.codegen.CPUCodeLibrary.add_ir_module",
+    "core.compiler.CompilerBase",
+    "core.compiler.DefaultPassBuilder.define_nopython_pipeline",
     "core.compiler.Flags.no_compile",
     "core.compiler.compile_extra",
     "core.cpu.CPUTargetOptions._nrt",
@@ -76,7 +80,9 @@ def lowered(function: Callable[..., Any], kinds: tuple[Any, ...], attribute: str
 
     library.add_ir_module = add_marked
     contexts = target.typing_context, target.target_context
-    return numba.core.compiler.compile_extra(*contexts, function, kinds, None, flags, {}, library=library)
+    return numba.core.compiler.compile_extra(
+        *contexts, function, kinds, None, flags, {}, library, lean_pipeline()
+    )
 
 
 def subroutine(lower: Callable[[tuple[Any, ...]], Any]) -> Any:
