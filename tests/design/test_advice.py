@@ -64,7 +64,7 @@ def test_a_factor_may_hold_a_stray_word():
 
 
 @pytest.mark.parametrize(
-    "twin", ["New york", "New York ", "NewYork", "New York\0", "New\u00a0York", "\ufeffNew York"]
+    "twin", ["New york", "New York ", "NewYork", "New York\x1a", "New\u00a0York", "\ufeffNew York"]
 )
 @pytest.mark.parametrize(("term", "kind"), [("g", object), ("g", "category"), ("C(g)", "string")])
 def test_levels_that_differ_only_in_spaces_or_case(twin, term, kind):
