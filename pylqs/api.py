@@ -6,6 +6,7 @@ from typing import Any
 from patsy import DesignInfo, ModelDesc
 
 from pylqs.design import Design, from_formula, from_matrix
+from pylqs.first_call import compiling_ahead
 from pylqs.messages import shown
 from pylqs.options.reading import DESIGN_OPTIONS, read_missing, read_options
 from pylqs.options.scalars import flag
@@ -249,4 +250,5 @@ def make_design(
 def fit_design(design: Design, /, **options: Any) -> LQSResults:
     """Fit `design`, with any options of `lqs` other than those that describe the data."""
     problem, settings, inference = read_options(design, options)
-    return conclude(Record(design, problem, settings, solve(problem, settings), inference))
+    with compiling_ahead(problem, settings):
+        return conclude(Record(design, problem, settings, solve(problem, settings), inference))

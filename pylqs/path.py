@@ -12,6 +12,7 @@ import pandas as pd
 
 from pylqs.api import DESIGN_OPTIONS, make_design
 from pylqs.criteria import estimator_of
+from pylqs.first_call import compiling_ahead
 from pylqs.messages import listed, shown, warn
 from pylqs.options.reading import read_options, read_quantile
 from pylqs.results import LQSResults
@@ -134,7 +135,8 @@ def quantile_path(
     try:
         for count in reversed(counts):
             problem = replace(problem, quantile=count)
-            solution = solve(problem, settings)
+            with compiling_ahead(problem, settings):
+                solution = solve(problem, settings)
             records[count] = Record(design, problem, settings, solution, inference)
             if solution.status == "interrupted":
                 raise KeyboardInterrupt
