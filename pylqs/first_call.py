@@ -8,7 +8,6 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import numba
 import numpy as np
 
 from pylqs.criteria import criterion_of, estimator_of
@@ -104,8 +103,8 @@ def orders_for(problem: Problem, settings: Settings) -> tuple[list[Order], list[
 
 def _order(path: str, criterion: Any) -> Order:
     module, _, name = f"pylqs.{path}".rpartition(".")
-    examples = _examples(getattr(importlib.import_module(module), name).py_func, criterion)
-    return Order(module, name, tuple(map(numba.typeof, examples)))
+    kernel = getattr(importlib.import_module(module), name)
+    return Order(module, name, tuple(map(kernel.typeof_pyval, _examples(kernel.py_func, criterion))))
 
 
 def _examples(function: Callable[..., Any], criterion: Any) -> Iterator[Any]:

@@ -70,6 +70,7 @@ def _overloaded(implementations: Mapping[type, Any]) -> Any:
             return body(*arguments)
 
         forward.__annotations__ = choose.__annotations__  # numba wants the two signatures to be equal.
+        forward.__qualname__ = body.__name__  # Code from two processes is told apart by name alone.
         return forward
 
     return called
@@ -85,7 +86,7 @@ def _subroutine(function: Function, attribute: str) -> Function:
 
 def _cached(function: Function, **private_flags: Any) -> Function:
     flags = _PUBLIC_FLAGS | (private_flags if linking.IS_AVAILABLE else {})
-    pipeline = {"pipeline_class": lean_pipeline()} if linking.IS_AVAILABLE else {}
+    pipeline: dict[str, Any] = {"pipeline_class": lean_pipeline()} if linking.IS_AVAILABLE else {}
     compiled: Any = numba.njit(**flags, **pipeline)(function)
     compiled._cache = KernelCache(function, flags)  # A numba that keeps its cache elsewhere caches nothing.
     return cast(Function, compiled)

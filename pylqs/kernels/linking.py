@@ -44,6 +44,7 @@ _PRIVATE_NAMES = (
     "core.cpu.CPUTargetOptions._nrt",
     "core.cpu.CPUTargetOptions.no_cfunc_wrapper",
     "core.cpu.CPUTargetOptions.no_rewrites",
+    "core.typing.context.BaseContext.resolve_function_type",
     "core.registry.cpu_target",
 )
 

@@ -36,7 +36,8 @@ def _optimise_once(library: Any) -> None:
         passes, builder = generator._module_pass_manager()
         passes.run(library._final_module, builder)
 
-    if hasattr(generator, "_pass_builder"):
+    # Before numba 0.62 the passes were made in another way.
+    if all(hasattr(generator, name) for name in ("_pass_builder", "_module_pass_manager", "_data_layout")):
         library._optimize_functions = lambda module: setattr(module, "data_layout", generator._data_layout)
         vars(library).setdefault("_optimize_final_module", optimise_module)
 
