@@ -102,11 +102,7 @@ def peers(draws: list[Draw]) -> dict[str, list[Outcome]]:
     }
 
 
-def table(scenario: str, arguments: argparse.Namespace) -> Iterator[str]:
-    names = [*METHODS, "lqs, textbook", *(PEERS if arguments.peer_draws else ())]
-    shown = "good rows flagged / coverage" if scenario in WITHOUT_OUTLIERS else "outliers flagged / coverage"
-    yield f"\n{scenario.capitalize()}: {SCENARIOS[scenario]} ({shown}, in %)\n"
-    yield f"| n, p | draws | {' | '.join(names)} |\n|{'---|' * (len(names) + 2)}"
+def rows(scenario: str, names: list[str], arguments: argparse.Namespace) -> Iterator[str]:
     for size in arguments.sizes.split(","):
         n_rows, n_coefs = map(int, size.split("x"))
         # Larger samples cost more and are less in doubt.
@@ -123,7 +119,7 @@ def table(scenario: str, arguments: argparse.Namespace) -> Iterator[str]:
             f"{good if scenario in WITHOUT_OUTLIERS else bad:.1f} / {covered:.1f}"
             for good, bad, covered in means
         ]
-        yield f"| {n_rows}, {n_coefs} | {count} | {' | '.join(cells)} |"
+        yield f"| {scenario} | {n_rows}, {n_coefs} | {count} | {' | '.join(cells)} |"
 
 
 def lines(arguments: argparse.Namespace) -> Iterator[str]:
@@ -137,8 +133,12 @@ def lines(arguments: argparse.Namespace) -> Iterator[str]:
     elif arguments.part == "mm":
         yield from inference_mm.table()
     else:
+        names = [*METHODS, "lqs, textbook", *(PEERS if arguments.peer_draws else ())]
+        yield from (f"- {scenario}: {SCENARIOS[scenario]}" for scenario in arguments.scenarios)
+        yield "\n% flagged (of the outliers, if there are any) / % coverage\n"
+        yield f"| Data | n, p | draws | {' | '.join(names)} |\n|{'---|' * (len(names) + 3)}"
         for scenario in arguments.scenarios:
-            yield from table(scenario, arguments)
+            yield from rows(scenario, names, arguments)
 
 
 def main() -> None:

@@ -37,9 +37,10 @@ def unequal_spread(problem: Problem, inference: Inference) -> Trend | None:
     refit, rows = inference.refit, _telling_rows(inference)
     kept = ~inference.outliers[rows]
     # Residuals that share coefficients are not independent, so each counts for less than a row.
-    worth = min(refit.df_resid / max(np.count_nonzero(kept), 1), 1.0)
-    if not refit.sigma > 0 or worth * np.count_nonzero(kept) < 5:
+    n_kept = int(np.count_nonzero(kept))
+    if not refit.sigma > 0 or min(refit.df_resid, n_kept) < 5:
         return None
+    worth = min(refit.df_resid / n_kept, 1.0)
     if rows.size > _MOST_ROWS:
         rows = np.random.default_rng(0).choice(rows, _MOST_ROWS, replace=False)
         kept = ~inference.outliers[rows]

@@ -239,8 +239,10 @@ class ReweightedResults(OLSResults):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if "_estimate" not in state:  # From release 0.1.0
+            if "scale" not in self._cache:
+                self.scale = np.nan if self.model.endog is None else float(self.mse_resid)
             cov = state.get("cov_params_default", self.normalized_cov_params * self.scale)
-            df_tests = getattr(self, "df_resid_inference", self.df_resid)
+            df_tests = int(state.get("df_resid_inference") or self.df_resid)
             self._estimate = from_covariance(self.params, cov, self.scale**0.5, self.df_resid, df_tests)
             if self._encoder is not None:
                 self._encoder = self._encoder.with_names(self.model.exog_names)
