@@ -206,6 +206,7 @@ class ReweightedResults(OLSResults):
 
     def remove_data(self) -> None:
         self._record = None
+        self.model.data.xnames = self.model.exog_names  # statsmodels would look for them in the data.
         super().remove_data()
 
     def _is_weighted(self) -> bool:
@@ -244,8 +245,9 @@ class ReweightedResults(OLSResults):
             cov = state.get("cov_params_default", self.normalized_cov_params * self.scale)
             df_tests = int(state.get("df_resid_inference") or self.df_resid)
             self._estimate = from_covariance(self.params, cov, self.scale**0.5, self.df_resid, df_tests)
+            names = self.model.exog_names  # None if they went with the data
+            self._encoder = self._encoder.with_names(names) if self._encoder and names else None
             if self._encoder is not None:
-                self._encoder = self._encoder.with_names(self.model.exog_names)
                 describe(self.model, self._encoder)
 
 
