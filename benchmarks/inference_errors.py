@@ -8,7 +8,12 @@ from scipy.signal import lfilter
 
 import pylqs
 from benchmarks.inference_peers import PEERS, peer_fits
+from pylqs.inference.analysis import with_options
+from pylqs.inference.estimate import Estimate
+from pylqs.inference.mm import mm_estimate
 from pylqs.problem import Floats
+from pylqs.results.remarks import variance_note
+from pylqs.settings import InferenceOptions
 
 N_ROWS = 300
 CLUSTERS = np.repeat(np.arange(30), N_ROWS // 30)
@@ -67,23 +72,27 @@ DESIGNS = {
 }
 
 
-def covers(results: Any) -> bool:
-    low, high = np.asarray(results.conf_int())[1]
-    return bool(low <= 1 <= high)
+def covers(estimate: Estimate) -> bool:
+    return bool(abs(estimate.coef[1] - 1) <= estimate.multiplier(0.05) * estimate.standard_errors()[1])
 
 
 def outcomes(design: Design, sample: Sample, solver: str) -> list[float]:
-    """Flagged, noted, three coverages; and flagged and covered with the right weights."""
+    """Flagged, noted and three coverages; then flagged and covered with the right weights.
+
+    It reads the arrays behind `outliers`, `summary` and `reweighted`, since labels cost more than the fit.
+    """
     y = 1 + sample.x + sample.errors
     options = {"solver": solver, "n_jobs": 1}
-    fit = pylqs.lqs(sample.x, y, cov_type=design.cov_type, cov_kwds=design.cov_kwds, **options)
-    plain = fit.reweighted.get_robustcov_results("nonrobust")
-    found = [fit.outliers.mean(), "look unequal" in str(fit.summary())]
-    found += map(covers, (plain, fit.reweighted, fit.mm()))
+    record = pylqs.lqs(sample.x, y, cov_type=design.cov_type, cov_kwds=design.cov_kwds, **options)._record
+    problem, inference = record.problem, record.inference
+    plain = with_options(problem, inference, InferenceOptions())
+    mm = mm_estimate(problem, record.solution.coef, 0.95, record.options)
+    found = [inference.outliers.mean(), bool(variance_note(record))]
+    found += map(covers, (plain.refit, inference.refit, mm.estimate))
     if sample.spread is None:
         return [*found, np.nan, np.nan]
-    fit = pylqs.lqs(sample.x, y, weights=sample.spread**-2, **options)
-    return [*found, fit.outliers.mean(), covers(fit.reweighted)]
+    weighted = pylqs.lqs(sample.x, y, weights=sample.spread**-2, **options)._record.inference
+    return [*found, weighted.outliers.mean(), covers(weighted.refit)]
 
 
 def table(names: list[str], draws: int, peer_draws: int, seed: int, solver: str) -> Iterator[str]:

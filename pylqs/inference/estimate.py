@@ -112,9 +112,9 @@ def from_covariance(coef: Floats, cov: Floats, sigma: float, df_resid: int, df_t
 
 
 def matrix_root(symmetric: Floats) -> Floats:
-    """R with ``R @ R.T == symmetric``, but for negative eigenvalues, which count as 0."""
+    """R with ``R @ R.T == symmetric``, but eigenvalues that are negative or rounding count as 0."""
     values, axes = np.linalg.eigh(symmetric)
-    return axes * np.sqrt(np.maximum(values, 0.0))
+    return axes * np.sqrt(np.where(values > 1e-14 * values.max(initial=0.0), values, 0.0))
 
 
 def _lengths(rows: Floats) -> Floats:

@@ -62,6 +62,8 @@ def standardise(
     start = kept if np.count_nonzero(kept) >= least else _nearest(resid, least)
     least = min(int(np.count_nonzero(start)), half)
     levels = levels_of(problem)
+    if levels:
+        resid, start = levels.without_wild(resid, start)
     subsets = Subsets(problem, resid, start, levels.absorbed if levels else None)
     distance = remoteness(problem.unweighted().x)
     search = max(cutoff, _LEAST_SEARCH_CUTOFF)

@@ -16,11 +16,13 @@ from scipy.special import fdtri
 
 from pylqs.inference.absorption import Absorbed, LevelMeans, absorb, members
 from pylqs.inference.basis import weighted
+from pylqs.inference.refit import refit
 from pylqs.problem import Bools, Floats, Ints, Problem
 from pylqs.solvers.blocks.factors import Factor, few_valued, find_factors
 
 # The chance that clean data has any level whose majority is judged not to agree.
 _FALSE_DISPUTE = 0.01
+_WILD = 1e6
 _MOST_TRIALS = 200
 _MOST_TRIAL_ROWS = 2000
 
@@ -77,6 +79,20 @@ class Levels:
                 else:
                     vote.undecided[rows] = True
         return vote
+
+    def without_wild(self, resid: Floats, kept: Bools) -> tuple[Floats, Bools]:
+        """`resid` and `kept`, fitted again without any level so far off that it has lost its digits."""
+        problem, wild = self._problem, np.abs(resid) > _WILD * np.abs(resid[kept]).max(initial=0.0)
+        if not wild.any():
+            return resid, kept
+        lost = np.zeros_like(kept)
+        for factor in self._factors:
+            lost |= (2 * np.bincount(factor.level, wild) >= np.bincount(factor.level))[factor.level]
+        rows = kept & ~lost
+        if not lost.any() or np.count_nonzero(rows) <= problem.n_coefs:
+            return resid, kept
+        anew = weighted(problem.y - problem.x @ refit(problem, rows, 1.0).coef, problem.root_weights)
+        return (np.where(np.isnan(anew), np.inf, anew), rows) if anew[rows].any() else (resid, kept)
 
     def disputes(self, kept: Bools, undecided: Bools) -> tuple[Dispute, ...]:
         """The levels that are undecided or mostly flagged. One that lies inside another's is not repeated."""

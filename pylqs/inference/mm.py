@@ -8,6 +8,7 @@ variances and skewed errors, and allows for the uncertainty of the scale.
 import math
 from dataclasses import dataclass, replace
 from numbers import Real
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
@@ -18,6 +19,7 @@ from pylqs.inference.basis import basis_on, coordinates_on
 from pylqs.inference.covariance import sum_of_squares
 from pylqs.inference.estimate import Estimate, matrix_root
 from pylqs.inference.levels import levels_of
+from pylqs.inference.refit import refit
 from pylqs.messages import shown
 from pylqs.problem import Floats, Problem
 from pylqs.settings import InferenceOptions
@@ -51,6 +53,12 @@ class MM:
     feasible: bool
 
 
+class _Descent(NamedTuple):
+    coef: Floats
+    resid: Floats
+    converged: bool
+
+
 def mm_estimate(problem: Problem, coef: Floats, efficiency: float, options: InferenceOptions) -> MM:
     """The MM estimate from the raw fit `coef`. Of `options`, only a cluster or HAC covariance matters."""
     tuning = tuning_for(efficiency)
@@ -60,7 +68,7 @@ def mm_estimate(problem: Problem, coef: Floats, efficiency: float, options: Infe
             resid, weights, converged = start, (start == 0).astype(np.float64), True
         else:
             descent = _descend(problem, coef, start, tuning * scale)
-            coef, resid, converged = _with_majorities(problem, *descent[:2], scale, tuning) or descent
+            coef, resid, converged = _with_majorities(problem, descent.resid, scale, tuning) or descent
             weights = _inside(resid / (tuning * scale)) ** 2
         basis = basis_on(problem, weights > 0)
         df_resid = problem.n_rows - problem.n_coefs
@@ -95,8 +103,8 @@ def _inside(ratio: Floats) -> Floats:
     return 1 - np.fmin(ratio * ratio, 1.0)
 
 
-def _descend(problem: Problem, coef: Floats, resid: Floats, reach: float) -> tuple[Floats, Floats, bool]:
-    """Coefficients, residuals, and whether reweighted least squares converged. No step raises the loss."""
+def _descend(problem: Problem, coef: Floats, resid: Floats, reach: float) -> _Descent:
+    """Reweighted least squares, no step of which raises the loss."""
     basis = basis_on(problem, np.abs(resid) < reach)
     coordinates = basis.coordinates(problem.x, problem.root_weights)
     ratio, position, converged = resid / reach, np.zeros(problem.n_coefs), False
@@ -108,27 +116,26 @@ def _descend(problem: Problem, coef: Floats, resid: Floats, reach: float) -> tup
         step = np.linalg.solve(scaled.T @ scaled + ridge, (ratio[rows] * roots[rows]) @ scaled)
         position += step
         ratio = ratio - coordinates @ step
-        if converged := bool(np.abs(scaled @ step).max() < 1e-11):
+        if converged := bool(np.abs(scaled @ step).max(initial=0.0) < 1e-11):
             break
-    return coef + basis.directions() @ position * reach, ratio * reach, converged
+    return _Descent(coef + basis.directions() @ position * reach, ratio * reach, converged)
 
 
-def _with_majorities(
-    problem: Problem, coef: Floats, resid: Floats, scale: float, tuning: float
-) -> tuple[Floats, Floats, bool] | None:
+def _with_majorities(problem: Problem, resid: Floats, scale: float, tuning: float) -> _Descent | None:
     """The descent once more, if a level was fitted to a minority of its rows and its majority does better."""
     levels, reach = levels_of(problem), tuning * scale
     if levels is None:
         return None
-    df = problem.n_rows - problem.n_coefs
-    vote = levels.vote(np.abs(resid) < reach, resid, scale, df, tuning / 2)
-    if not np.sum(_inside(vote.resid / reach) ** 3) > np.sum(_inside(resid / reach) ** 3) + 1e-6:
+    near = np.abs(resid) < reach
+    tamed, kept = levels.without_wild(resid, near)
+    vote = levels.vote(kept, tamed, scale, problem.n_rows - problem.n_coefs, tuning / 2)
+    rows = vote.kept | (vote.undecided & near)
+    if not (rows & ~near).any():
         return None
-    rows = (np.abs(vote.resid) < reach) | (np.abs(resid) < reach)
-    basis = basis_on(problem, rows)
-    move = (resid - vote.resid)[rows] @ coordinates_on(problem, rows, basis)
-    coef = coef + basis.directions()[:, ~basis.null] @ move
-    return _descend(problem, coef, evaluate(problem, coef)[0], reach)
+    coef = refit(problem, rows, 1.0).coef
+    descent = _descend(problem, coef, evaluate(problem, coef)[0], reach)
+    is_better = np.sum(_inside(descent.resid / reach) ** 3) > np.sum(_inside(resid / reach) ** 3) + 1e-6
+    return descent if is_better else None
 
 
 def _with_sandwich(

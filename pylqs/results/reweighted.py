@@ -85,9 +85,11 @@ class ReweightedResults(OLSResults):
             x = x[:, None] if x.ndim == 1 and self.params.size == 1 else np.atleast_2d(x)
             index = encoded.index if isinstance(encoded, pd.DataFrame) else pd.RangeIndex(len(x))
         mean, error = self._estimate.predict(x)
+        with np.errstate(over="ignore"):
+            variance = error * error
         results = _Predictions(
             mean,
-            error * error,
+            variance,
             self.scale / new_weights(weights, exog, index),
             self._estimate.df_tests,
             "t" if self.use_t else "norm",
@@ -144,6 +146,9 @@ class ReweightedResults(OLSResults):
                 pivot = np.abs(constant * self.model.exog).sum(axis=0).argmax()
                 forms[:, pivot] -= constant / constant[pivot]
             forms = np.delete(forms, pivot, axis=0)
+        shape = self._estimate.shape
+        if shape is not None and np.linalg.matrix_rank(shape) < len(forms):  # As with too few clusters
+            return np.nan
         return float(self.f_test(forms).fvalue)
 
     @property

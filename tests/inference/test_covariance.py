@@ -6,7 +6,7 @@ import pytest
 import statsmodels.api as sm
 
 import pylqs
-from benchmarks.inference_errors import DESIGNS, covers
+from benchmarks.inference_errors import DESIGNS
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -162,7 +162,8 @@ def test_right_weights_calibrate_the_flags():
     """A coarse guard, as are the next two: benchmarks/inference.py has the precision."""
     fits = [pylqs.lqs(one.x, y, weights=one.spread**-2) for one, y in draws("calibration", 100)]
     assert np.mean([fit.outliers.mean() for fit in fits]) < 0.04
-    assert np.mean([covers(fit.reweighted) for fit in fits]) >= 0.88
+    low, high = np.array([fit.reweighted.conf_int().iloc[1] for fit in fits]).T
+    assert np.mean((low <= 1) & (high >= 1)) >= 0.88
 
 
 @pytest.mark.parametrize("name", ["growing", "moved", "clustered"])

@@ -60,6 +60,19 @@ def test_a_quantile_that_keeps_the_typo_changes_nothing():
     assert fit.outliers[3:6].tolist() == [False, True, False]
 
 
+@pytest.mark.parametrize("n_levels", [5, 12])
+@pytest.mark.parametrize("size", [1e9, 1e18, 1e300])
+def test_a_level_fitted_to_a_wild_typo_keeps_its_digits(n_levels, size):
+    data = panel(n_levels, 6)
+    coef = pylqs.ltsreg("y ~ x + g", data, quantile=len(data)).params
+    coef["g[T.g002]"] = data.loc[12, "y"] = size
+    coef["x"], data.loc[12, "x"], coef["Intercept"], data.loc[13, "y"] = 1, 0, 0, 30
+    fit = stated("y ~ x + g", data, coef)
+    assert fit.outliers[12:18].tolist() == [True, True, False, False, False, False]
+    for results in (fit.reweighted, fit.mm()):
+        assert results.params.abs().max() < 5
+
+
 def test_two_agreeing_typos_lose_to_three_good_rows():
     fit = through_typos("y ~ x + g", panel(10, 5), [10, 11])
     assert fit.outliers[10:15].tolist() == [True, True, False, False, False]

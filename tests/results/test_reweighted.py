@@ -153,6 +153,10 @@ def test_a_unix_time_loses_nothing(data, cov_type):
     np.testing.assert_allclose(*(one.get_influence().dffits[0] for one in (first, second)), atol=1e-5)
 
 
+def test_there_is_no_overall_test_from_too_few_clusters(data):
+    assert np.isnan(refit(FORMULA, data, cov_type="cluster", cov_kwds={"groups": data.index % 3}).fvalue)
+
+
 def test_the_overall_test_without_a_column_of_ones(data):
     assert refit("y ~ 0 + g + x", data).fvalue == pytest.approx(refit("y ~ g + x", data).fvalue)
 
