@@ -9,6 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+
 from pylqs.problem import Floats, Problem
 
 Criterion = Any
@@ -20,7 +22,9 @@ class Kernels(NamedTuple):
     width: Any
     weigh: Any
     refine: Any
-    refutes: Any
+    majorise: Any
+    limits: Any
+    is_no_wider: Any
     only_counts: Any
 
 
@@ -56,6 +60,8 @@ class Estimator:
         The value of `method`, and the words that head a summary.
     criterion : type
         The named tuple that selects `kernels`. Methods that differ only in their quantile share one.
+    lookup : callable
+        A flat table for `majorise`. It is asked for often, so it should be cached.
     default_quantile : callable
         Of n and p: the count of rows kept, or 0 if the method has none.
     fixed_quantile : str
@@ -85,6 +91,7 @@ class Estimator:
     criterion: type
     kernels: Kernels
     row_search: RowSearch | None = None
+    lookup: Callable[[], Floats] = lambda: np.empty(0)
     default_quantile: Callable[[int, int], int]
     fixed_quantile: str = ""
     need: Callable[[Problem], float] = lambda problem: float(problem.quantile)

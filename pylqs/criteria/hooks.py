@@ -39,8 +39,21 @@ def refine(criterion: Criterion, rows: Rows, point: Pointer, effort: int, random
 
 
 @_from(_KERNELS)
-def refutes(criterion: Criterion, rows: Rows, box: Box, need: float, band: float) -> Any:
-    """Whether every fit in the box is wider than `band`, given that `need` rows can be within it."""
+def majorise(criterion: Criterion, rows: Rows, box: Box, need: float, band: float, lookup: Pointer) -> Any:
+    """A `box.Majorant` of the soft count less `need`, on an enclosed box. `lookup` is the record's table."""
+
+
+@_from(_KERNELS)
+def limits(criterion: Criterion, box: Box, band: float) -> Any:
+    """Two sizes, for a majorised box. Its halves can do without the rows that stay beyond the second.
+
+    Rows that stay within the first are counted if `only_counts`, and otherwise folded into one quadratic.
+    """
+
+
+@_from(_KERNELS)
+def is_no_wider(criterion: Criterion, rows: Rows, sizes: Pointer, need: float, band: float) -> Any:
+    """Whether absolute residuals, of which `need` are within `band`, have at most that width."""
 
 
 @_from(_KERNELS)

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from pylqs.criteria import quantile, quantile_rows
+from pylqs.criteria import quantile, quantile_box, quantile_rows
 from pylqs.criteria.estimator import Estimator, Kernels, RowKernels, RowSearch
 from pylqs.criteria.normal import kept_edge
 
@@ -10,7 +10,15 @@ LQS = Estimator(
     name="lqs",
     title="Least quantile of squares (LQS)",
     criterion=quantile.Quantile,
-    kernels=Kernels(quantile.width, quantile.weigh, quantile.refine, quantile.refutes, quantile.only_counts),
+    kernels=Kernels(
+        quantile.width,
+        quantile.weigh,
+        quantile.refine,
+        quantile_box.majorise,
+        quantile_box.limits,
+        quantile_box.is_no_wider,
+        quantile.only_counts,
+    ),
     row_search=RowSearch(
         RowKernels(
             quantile_rows.loose_rows,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pylqs.criteria import trimmed, trimmed_rows, trimming
+from pylqs.criteria import trimmed, trimmed_box, trimmed_rows, trimming
 from pylqs.criteria.estimator import Estimator, Kernels, RowKernels, RowSearch
 from pylqs.criteria.normal import kept_edge, norm, truncated_variance
 from pylqs.problem import Floats, Problem
@@ -26,7 +26,15 @@ LTS = Estimator(
     name="lts",
     title="Least trimmed squares (LTS)",
     criterion=trimmed.Trimmed,
-    kernels=Kernels(trimmed.width, trimmed.weigh, trimmed.refine, trimmed.refutes, trimming.weighs_sizes),
+    kernels=Kernels(
+        trimmed.width,
+        trimmed.weigh,
+        trimmed.refine,
+        trimmed_box.majorise,
+        trimmed_box.limits,
+        trimmed_box.is_no_wider,
+        trimming.weighs_sizes,
+    ),
     row_search=RowSearch(
         RowKernels(
             trimmed_rows.loose_rows,

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from pylqs.criteria.box import Box
 from pylqs.criteria.trimming import cutoff, edge_size, keep_smallest, near_edge
 from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.least_squares import normal_equations, take_step, whiten
@@ -11,7 +10,6 @@ from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, re
 from pylqs.kernels.select import uniform
 from pylqs.kernels.simd import (
     WIDTH,
-    if_above,
     inner_product,
     larger,
     load,
@@ -26,9 +24,7 @@ from pylqs.kernels.simd import (
 )
 from pylqs.kernels.simplex import chebyshev
 from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, gather, residuals
-from pylqs.problem import EPS
 
-_WORTH_A_RAMP = 0.3
 # A Chebyshev fit of more rows than this moves little, so it takes the outermost and a sample of the rest.
 _MANY_ROWS = 50_000
 # Annealing cannot be stopped, so it takes no more rows than this. They come shuffled.
@@ -57,36 +53,6 @@ def weigh(criterion: Quantile, rows: Rows, resid: Pointer, out: Pointer) -> tupl
 
 @inline
 def only_counts(criterion: Quantile) -> bool:
-    return True
-
-
-@inline
-def refutes(criterion: Quantile, rows: Rows, box: Box, need: float, band: float) -> bool:
-    """Whether fewer than `need` rows can be in the band at any one point of the box.
-
-    The plain count lets every row move to its own best corner. Here a row that is `distance` outside the band
-    at the centre counts as a ramp, from 0 at its worst corner to 1 at the band's edge. The ramps lie above
-    the true counts, and their slopes largely cancel in the sum.
-    """
-    count, weight, slopes = rows.n_rows, extra(rows, WEIGHT), box.room
-    reach = band * (box.mid[0] + box.half[0]) * (1 + 4 * EPS)
-    counted, errors = spread(0.0), spread(0.0)
-    for row in range(0, count, WIDTH):
-        centre, radius = load(box.centre, row), load(box.radius, row)
-        distance = size(centre) - reach
-        possible = if_above(distance, radius, 0.0, load(weight, row))
-        slope = if_above(distance, _WORTH_A_RAMP * radius, possible / (radius + distance), 0.0)
-        counted += possible - slope * distance
-        errors = muladd(slope, load(box.slop, row), errors)
-        store(slopes, row, signed(slope, centre))
-    slack = need * (1 - 1e-9) - total(counted)
-    if not slack > 0:
-        return False
-    slack -= total(errors)
-    for term in range(rows.n_terms):
-        slack -= abs(inner_product(slopes, at(rows.forms, term * rows.stride), count)) * box.half[term]
-        if not slack > 0:
-            return False
     return True
 
 

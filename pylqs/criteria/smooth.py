@@ -8,7 +8,6 @@ width / k0.
 import math
 from typing import NamedTuple
 
-from pylqs.criteria.box import Box, quadratic_exceeds
 from pylqs.criteria.trimming import cutoff, faint, keep_smallest
 from pylqs.kernels.jit import inner
 from pylqs.kernels.least_squares import least_squares_step
@@ -16,7 +15,6 @@ from pylqs.kernels.memory import Pointer, at, floats, release
 from pylqs.kernels.select import ranked
 from pylqs.kernels.simd import (
     WIDTH,
-    if_above,
     larger,
     load,
     muladd,
@@ -28,7 +26,6 @@ from pylqs.kernels.simd import (
     total,
 )
 from pylqs.kernels.table import WEIGHT, Rows, extra, residuals
-from pylqs.problem import EPS
 
 
 class Smooth(NamedTuple):
@@ -102,29 +99,3 @@ def refine(criterion: Smooth, rows: Rows, point: Pointer, effort: int, random: P
         least_squares_step(rows, weights, resid, point)
     release(resid)
     return edge if edge < 1e-11 * following else math.inf
-
-
-@inner
-def refutes(criterion: Smooth, rows: Rows, box: Box, need: float, band: float) -> bool:
-    """Whether the soft count stays below `need` throughout the box."""
-    w_top = box.mid[0] + box.half[0]
-    # On a box that is wide in w, it is tighter to give every point the widest band.
-    w_half = box.half[0] if 16 * box.half[0] < box.mid[0] else 0.0
-    near, far = (1 - 4 * EPS) / (band * w_top), (1 + 4 * EPS) / (band * (w_top - 2 * w_half))
-    weight = extra(rows, WEIGHT)
-    most, intercept = spread(0.0), spread(0.0)
-    for row in range(0, rows.n_rows, WIDTH):
-        centre, radius = size(load(box.centre, row)), load(box.radius, row)
-        low, high = smaller(larger(centre - radius, 0.0) * near, 1.0), (centre + radius) * far
-        low, high = low * low, high * high
-        a, b = 1.0 - low, larger(1.0 - high, 0.0)
-        slope = muladd(a, a + b, b * b) * if_above(high, 1.0, a / (high - low), 1.0) * load(weight, row)
-        top = a * a * a * load(weight, row)
-        most += top
-        intercept += muladd(slope, low, top)
-        store(box.room, row, slope)
-    margin = 1 + (rows.n_rows + 32) * EPS
-    if total(most) * margin < need:
-        return True
-    # The soft count is at most intercept - sum slope * (form / (band * w))**2.
-    return quadratic_exceeds(rows, box, 0.0, (total(intercept) * margin - need) * band * band, w_half)

@@ -3,7 +3,6 @@
 import math
 from typing import NamedTuple
 
-from pylqs.criteria.box import Box, quadratic_exceeds
 from pylqs.criteria.trimming import cutoff, edge_size, keep_smallest, near_edge
 from pylqs.kernels.jit import inner
 from pylqs.kernels.least_squares import least_squares_step, rotate_in
@@ -11,19 +10,14 @@ from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, ints, re
 from pylqs.kernels.select import uniform
 from pylqs.kernels.simd import (
     WIDTH,
-    if_above,
-    larger,
     load,
     muladd,
     padded,
-    size,
-    smaller,
     spread,
     store,
     total,
 )
-from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, residuals
-from pylqs.problem import EPS
+from pylqs.kernels.table import EXTRAS, Rows, residuals
 
 _JITTERED_STEPS = 8
 
@@ -136,77 +130,3 @@ def _jitter(rows: Rows, need: float, amount: float, point: Pointer, n_trials: in
                     copy(trial, point, terms)
             least_squares_step(rows, weights, resid, trial)
     release(resid)
-
-
-@inner
-def refutes(criterion: Trimmed, rows: Rows, box: Box, need: float, band: float) -> bool:
-    """Whether the trimmed sum stays above band**2 throughout the box.
-
-    For any cap, the trimmed sum is at least sum min(square, cap) - (rows - need) * cap. At the centre of the
-    box, the chords of those terms sum to a concave function of the cap, which is searched for its peak.
-    """
-    count, stride, weight = rows.n_rows, padded(rows.n_rows), extra(rows, WEIGHT)
-    lows, highs, shares = at(box.room, 4 * stride), at(box.room, 5 * stride), at(box.room, 6 * stride)
-    spares = spread(0.0)
-    for row in range(0, count, WIDTH):
-        centre, radius = size(load(box.centre, row)), load(box.radius, row)
-        low, high = larger(centre - radius, 0.0), centre + radius
-        low, high = low * low, high * high
-        store(lows, row, low)
-        store(highs, row, high)
-        store(shares, row, load(weight, row) * (centre * centre - low) / larger(high - low, 1e-300))
-        spares += load(weight, row)
-    spare = total(spares) - need
-    target = band * band * (box.mid[0] * box.mid[0] + box.half[0] * box.half[0])
-
-    # The peak lies between `below` and `above`, under the tangents at both.
-    cap = box.memo[0] if 0 < box.memo[0] < math.inf else 4 * target / need
-    below, above, rise, fall, under, over = 0.0, math.inf, need, 0.0, 0.0, 0.0
-    best, best_cap, growth = -math.inf, cap, 1.15
-    for _ in range(60):
-        values, slopes = spread(0.0), spread(0.0)
-        for row in range(0, count, WIDTH):
-            low, high, share = load(lows, row), load(highs, row), load(shares, row)
-            rest = load(weight, row) - share
-            values = muladd(smaller(low, cap), rest, muladd(smaller(high, cap), share, values))
-            slopes += if_above(low, cap, rest, 0.0) + if_above(high, cap, share, 0.0)
-        value, slope = total(values) - spare * cap, total(slopes) - spare
-        if value > best:
-            best, best_cap = value, cap
-        if slope > 1e-9:
-            below, rise, under = cap, slope, value - slope * cap
-        elif slope < -1e-9:
-            above, fall, over = cap, slope, value - slope * cap
-        else:
-            break
-        growth *= growth
-        if above == math.inf:
-            if best > 4 * target:
-                break
-            cap *= min(growth, 1e6)
-            continue
-        crossing = (over - under) / (rise - fall)
-        ceiling = under + rise * crossing
-        # A centre that fits well ends the attempt, unless it may be outside the constraints.
-        if ceiling <= target and rows.n_constraints == 0:
-            return False
-        if ceiling - best <= 0.1 * abs(best - target):
-            break
-        cap = crossing if below else max(crossing, above / growth)
-    if not best > target and rows.n_constraints == 0:
-        return False
-    box.memo[0] = cap = best_cap
-
-    least, intercept = spread(0.0), spread(0.0)
-    for row in range(0, count, WIDTH):
-        low, high = load(lows, row), load(highs, row)
-        floor = smaller(low, cap)
-        slope = if_above(high, cap, (cap - floor) / larger(high - low, 1e-300), 1.0) * load(weight, row)
-        least = muladd(floor, load(weight, row), least)
-        intercept += floor * (load(weight, row) - slope)
-        store(box.room, row, slope)
-    rounding = (count + 32) * EPS * (total(least) + spare * cap)
-    reach = band * (box.mid[0] + box.half[0])
-    if total(least) - spare * cap - rounding > reach * reach:
-        return True
-    return quadratic_exceeds(rows, box, total(intercept) - spare * cap - rounding, band * band, box.half[0])

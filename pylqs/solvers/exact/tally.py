@@ -5,11 +5,10 @@ refute what they can within a budget of work, and give back the rest as tasks. W
 nanoseconds that depends on the data alone, so the same call always stops at the same place.
 """
 
-from pylqs.criteria.box import MEMO, ROOM, Box
 from pylqs.criteria.estimator import Criterion
-from pylqs.criteria.hooks import refutes
+from pylqs.criteria.hooks import is_no_wider
 from pylqs.kernels.jit import inline, inner
-from pylqs.kernels.memory import Pointer, at, clear, dot, floats, release
+from pylqs.kernels.memory import Pointer, at, dot, floats, release
 from pylqs.kernels.simd import WIDTH, if_above, load, muladd, padded, size, spread, store, total
 from pylqs.kernels.table import WEIGHT, Rows, extra
 from pylqs.problem import EPS
@@ -41,13 +40,11 @@ def may_start(tally: Pointer, index: int, budget: float) -> bool:
 @inner
 def is_within(criterion: Criterion, rows: Rows, need: float, band: float, point: Pointer) -> bool:
     """Whether `point` meets the constraints and is no wider than `band`, even allowing for rounding."""
-    terms, stride = rows.n_terms, padded(rows.n_rows)
+    terms = rows.n_terms
     for index in range(rows.n_constraints):
         if not dot(at(rows.constraints, index * terms), point, terms) > -1e-9:
             return False
-    zeros = floats((2 + ROOM) * stride + padded(terms) + MEMO * terms + 1)
-    sizes = at(zeros, stride + padded(terms))
-    memo = at(sizes, (1 + ROOM) * stride)
+    sizes = floats(padded(rows.n_rows))
     inside = spread(0.0)
     for row in range(0, rows.n_rows, WIDTH):
         value, mass = spread(0.0), spread(0.0)
@@ -58,13 +55,6 @@ def is_within(criterion: Criterion, rows: Rows, need: float, band: float, point:
         value = muladd(mass, 2 * EPS, size(value))
         store(sizes, row, value)
         inside += if_above(band, value, load(extra(rows, WEIGHT), row), 0.0)
-    answer = total(inside) >= need
-    if answer:
-        clear(zeros, stride + padded(terms))
-        memo[0] = 0.0
-        free = Rows(rows.forms, rows.n_rows, rows.stride, terms, rows.constraints, 0)
-        answer = not refutes(
-            criterion, free, Box(point, zeros, sizes, zeros, zeros, at(sizes, stride), memo), need, band
-        )
-    release(zeros)
+    answer = total(inside) >= need and is_no_wider(criterion, rows, sizes, need, band)
+    release(sizes)
     return answer

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylqs.criteria.estimator import Criterion
+from pylqs.criteria.methods import BY_CRITERION
 from pylqs.kernels.table import WEIGHT, Table
 from pylqs.problem import Floats
 from pylqs.solvers.exact.box_tasks import faces
@@ -58,7 +59,8 @@ def work_on(job: Job, tasks: Floats, budget: float) -> Report:
     if job.engine == "rows":
         search_rows(job.criterion, job.table, job.band, tasks, budget, out, tally)
     else:
-        search_boxes(job.criterion, job.table, job.band, tasks, budget, out, tally, job.may_slide)
+        lookup = BY_CRITERION[type(job.criterion)].lookup()
+        search_boxes(job.criterion, job.table, job.band, tasks, budget, out, tally, job.may_slide, lookup)
     counts = tally.tolist()
     point = tally[POINT:] if counts[OUTCOME] >= FOUND else None
     return Report(out[: int(counts[N_LEFT])], int(counts[NODES]), counts[WORK], point)
