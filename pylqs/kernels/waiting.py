@@ -7,8 +7,8 @@ from functools import cache
 
 from numba.core import event
 
-# The modules of notebooks, and of R's reticulate, whose streams reach a person but are not terminals.
-_CONSOLES = ("ipykernel", "marimo", "rpytools")
+# The modules of notebooks, and of reticulate and rpy2, whose streams reach a person but are not terminals.
+_CONSOLES = ("ipykernel", "marimo", "rpytools", "rpy2")
 
 
 @cache

@@ -8,6 +8,7 @@ import subprocess
 import sys
 import types
 
+import numpy as np
 import pytest
 from numba.extending import is_jitted
 
@@ -15,8 +16,10 @@ import pylqs
 from pylqs import first_call
 from pylqs.api import make_design
 from pylqs.kernels import cache, helpers, waiting
+from pylqs.kernels.jit import kernel
 from pylqs.options.reading import read_options
 from pylqs.precompile import compile_all
+from pylqs.solvers.heuristic import subset_fits
 
 STACKLOSS = "stack.loss ~ .", pylqs.datasets.load("stackloss")
 
@@ -39,7 +42,13 @@ def test_the_orders_are_for_the_types_that_a_fit_passes():
     large, small = first_call.orders_for(*read_options(make_design(*STACKLOSS), {})[:2])
     for order in large + small:
         assert order.signature in order.kernel().signatures, f"see first_call._MATRICES for {order.name}"
-    assert gc.isenabled()
+
+
+def test_garbage_collection_resumes_after_a_compilation(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    draws = kernel(subset_fits.list_subsets.py_func)
+    draws(np.arange(2), 3, np.empty((1, 2), dtype=np.int64))
+    assert draws.stats.cache_misses and gc.isenabled()
 
 
 def test_a_helper_writes_the_file_that_is_waited_for(plan):
