@@ -43,7 +43,7 @@ test_models <- function(refits) {
   columns <- do.call(cbind, matrices[rising])
   steps <- rep(seq_along(sizes), sizes[rising])
   used <- prior_weights(largest) > 0
-  spanning <- independent_columns(columns[used, , drop = FALSE], 1, largest$intercept && refits[[rising[[1L]]]]$intercept)
+  spanning <- independent_columns(columns[used, , drop = FALSE], 1, refits[[rising[[1L]]]]$intercept)
   if (any(cumsum(tabulate(steps[spanning$columns], length(sizes))) != sizes[rising])) {
     refuse("The models are not nested: each must hold the terms of the smaller ones.")
   }

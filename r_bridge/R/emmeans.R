@@ -13,7 +13,9 @@ recover_data.pylqs <- function(object, ..., data = NULL) {
     return(rows)
   }
   # A flagged row must not move a covariate's mean, nor count in a cell's weight.
-  kept <- rows[rownames(rows) %in% names(which(refit$kept)), , drop = FALSE]
+  # emmeans leaves out the rows of a level that has no weight, and then only their names tell the others.
+  kept <- if (nrow(rows) == length(refit$kept)) refit$kept else rownames(rows) %in% names(which(refit$kept))
+  kept <- rows[kept, , drop = FALSE]
   if (nrow(kept) != sum(refit$kept)) {
     return("The data that the fit's call names have changed. Give them as 'data'.")
   }

@@ -11,7 +11,8 @@ mm <- function(fit, efficiency = 0.95) {
   )
   weights <- on_all_rows(as_doubles(reply$weights), stated$used, 0, names(fit$outliers))
   estimate <- new_refit(reply$estimate, stated$x, stated$y, weights > 0, fit[["offset"]])
-  estimate[c("scale", "rweights", "efficiency", "converged")] <- list(estimate$sigma, weights, efficiency, reply$converged)
+  added <- list(scale = estimate$sigma, rweights = weights, efficiency = efficiency, converged = reply$converged)
+  estimate[names(added)] <- added
   estimate$start <- sprintf("It starts from the fit by method \"%s\". %s", fit$method, fit$certificate$text)
   # Without the constraints, which release 0.1.0 did not store, nothing is known about meeting them.
   if (is.null(fit[["problem"]]) && was_constrained(fit)) estimate$feasible <- NA

@@ -148,11 +148,14 @@ groups_in <- function(cov_kwds, data = NULL) {
   if (inherits(groups, "formula") && length(groups) == 2L) {
     return(stats::model.frame(groups, data, na.action = stats::na.pass))
   }
+  if (is.null(groups)) {
+    return(NULL)
+  }
   ways <- if (is.matrix(groups)) as.data.frame(groups) else if (is.list(groups)) groups else list(groups)
-  if (!is.null(groups) && (!all(vapply(ways, is.atomic, NA)) || !isTRUE(all(lengths(ways) == max(lengths(ways), 2L))))) {
+  if (!length(ways) || !all(vapply(ways, is.atomic, NA)) || any(lengths(ways) != max(lengths(ways), 2L))) {
     refuse("'groups' must be a formula such as ~firm, or a label for each row.")
   }
-  if (!is.null(groups)) list2DF(stats::setNames(as.list(ways), seq_along(ways)))
+  list2DF(stats::setNames(as.list(ways), seq_along(ways)))
 }
 
 encode_cov_kwds <- function(cov_kwds, used, rows) {

@@ -29,5 +29,5 @@ restate <- function(fit, with_constraints = TRUE) {
 was_constrained <- function(fit) any(c("constraints", "bounds", "l1_bound") %in% names(fit$call))
 
 refuse_old_fit <- function(lacking) {
-  refuse(sprintf("This fit is from pylqs 0.1.0, which did not store %s. Renew it with update(fit, start = fit).", lacking))
+  refuse(sprintf("This fit is from 0.1.0, which did not store %s. Renew it with update(fit, start = fit).", lacking))
 }

@@ -25,7 +25,8 @@ ask_about_proof <- function(task, fit, path, time_limit) {
   stated <- restate(fit)
   labels <- list(response_name = "y")
   if (!is.null(fit[["terms"]])) {
-    labels <- lapply(list(response_name = fit$terms[[2L]], formula = formula.pylqs(fit)), \(part) enc2utf8(deparse1(part)))
+    parts <- list(response_name = fit$terms[[2L]], formula = formula.pylqs(fit))
+    labels <- lapply(parts, function(part) enc2utf8(deparse1(part)))
   }
   ask_python(
     task,

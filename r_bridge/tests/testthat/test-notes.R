@@ -28,8 +28,7 @@ test_that("a level's majority decides, and a level without one is named under an
   data <- data.frame(site = rep(c("<level 2>", letters[2:8]), each = 4), x = rnorm(32), row.names = 101:132)
   data$y <- data$x + rnorm(32) + 100 * (1:32 %in% c(3, 4, 9))
   for (coding in c("contr.treatment", "contr.sum", "contr.helmert")) {
-    fit <- NULL
-    messages <- capture_warnings(fit <- lqs(y ~ x + site, data, contrasts = list(site = coding), weights = c(rep(1, 31), 0)))
+    messages <- capture_warnings(fit <- lqs(y ~ x + site, data, contrasts = list(site = coding), weights = 1:32 < 32))
     expect_match(messages, "in: site = <level 2> (rows 101, 102, 103, 104).", fixed = TRUE, all = FALSE)
     expect_identical(unname(fit$outliers[9:12]), c(TRUE, FALSE, FALSE, FALSE))
     expect_match(summary_of(fit), "site = <level 2>")

@@ -62,9 +62,8 @@ test_that("lmtest describes the refit", {
   for (model in list(fit, fit$reweighted)) {
     expect_equal(lmtest::coeftest(model)[, ], lmtest::coeftest(twin)[, ])
     expect_equal(lmtest::coefci(model, "x", 0.9), lmtest::coefci(twin, "x", 0.9))
-    expect_equal(
-      lmtest::coeftest(model, sandwich::vcovHC, type = "HC1")[, ], lmtest::coeftest(twin, sandwich::vcovHC, type = "HC1")[, ]
-    )
+    robust <- function(model) lmtest::coeftest(model, sandwich::vcovHC, type = "HC1")[, ]
+    expect_equal(robust(model), robust(twin))
   }
 })
 
@@ -97,6 +96,10 @@ test_that("emmeans gives the refit's means, on a grid that the outliers do not m
   rows <- data[names(which(!curved$outliers)), ]
   expected <- predict(curved, data.frame(x = mean(rows$x), z = mean(rows$z), a = c("1", "2")), interval = "conf")
   same_numbers(summary(emmeans::emmeans(curved, "a", type = "response"))[c(2, 5, 6)], exp(expected))
+
+  named <- setNames(data$y, paste0("row", 1:48))
+  grid <- emmeans::ref_grid(loose <- with(data, lqs(named ~ log(x))))
+  expect_equal(summary(grid)$x, mean(data$x[!loose$outliers]))
 
   errors <- function(shift) summary(emmeans::emmeans(lqs(y ~ x + a, transform(data, x = x + shift)), "a"))$SE
   expect_equal(errors(1.7e9), errors(0), tolerance = 1e-5)
