@@ -6,6 +6,7 @@ import select
 import shutil
 import signal
 import subprocess
+import sys
 import sysconfig
 import time
 import venv
@@ -95,6 +96,25 @@ def test_install_pylqs_works_from_a_tarball_and_outranks_other_environments(tmp_
     assert float(crit) == pytest.approx(3.03953)
     assert Path(file).is_relative_to(own)
     assert (Path(file).parent / "r/_source/lqs.R").exists()
+
+
+@pytest.mark.r
+@pytest.mark.parametrize("host", ["Rscript", "rpy2"])
+def test_the_first_fit_says_that_it_is_compiling(library, tmp_path, host):
+    fit = "lqs(dist ~ speed, cars, n_jobs = 1)"
+    command = {
+        "Rscript": ["Rscript", "-e", f"pylqs::{fit}"],
+        "rpy2": [sys.executable, "-c", f"import pylqs.r, rpy2.robjects as R; pylqs.r.expose(); R.r({fit!r})"],
+    }[host]
+    settings = environment(R_LIBS=library, NUMBA_CACHE_DIR=str(tmp_path))
+    with subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=settings
+    ) as process:
+        try:
+            assert any(b"compiling the solver" in line for line in process.stderr)
+            assert process.poll() is None
+        finally:
+            process.kill()
 
 
 @pytest.mark.r
