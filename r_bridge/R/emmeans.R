@@ -6,9 +6,9 @@ recover_data.pylqs <- function(object, ..., data = NULL) {
     return("emmeans needs a fit from a formula.")
   }
   terms <- stats::delete.response(refit$terms)
-  rows <- emmeans::recover_data(
-    refit$call, terms, refit[["na.action"]], data = data, frame = model.frame.pylqs(refit), ...
-  )
+  frame <- model.frame.pylqs(refit)
+  weights <- if (is.null(data)) refit[["weights"]][stats::complete.cases(frame)]
+  rows <- emmeans::recover_data(refit$call, terms, refit[["na.action"]], data, frame = frame, pwts = weights, ...)
   if (!is.null(data) || !is.data.frame(rows) || !length(attr(terms, "term.labels"))) {
     return(rows)
   }
@@ -42,7 +42,7 @@ emm_basis.pylqs <- function(object, trms, xlev, grid, vcov. = NULL, ...) {
     nbasis = if (ncol(span$null)) qr.Q(qr(span$null)) else matrix(NA),
     V = if (is.null(vcov.)) tcrossprod(span$root) else emmeans::.my.vcov(refit, vcov. = vcov., ...),
     dffun = function(k, dfargs) dfargs$df, dfargs = list(df = refit$df.residual),
-    misc = list(sigma = refit$sigma, initMesg = paste("Estimates are from", describe_refit(refit)))
+    misc = list(initMesg = paste("Estimates are from", describe_refit(refit)))
   )
 }
 
