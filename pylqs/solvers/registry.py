@@ -12,9 +12,9 @@ from pylqs.criteria.quantile import Quantile
 from pylqs.problem import Problem
 from pylqs.settings import Settings
 from pylqs.solution import Solution, Status
+from pylqs.solvers.blocks.entry import solve_auto, solve_heuristic
 from pylqs.solvers.exact.certify import solve_certified
 from pylqs.solvers.feasible_set import Space
-from pylqs.solvers.heuristic.incumbent import find_incumbent
 from pylqs.solvers.heuristic.resampling import solve_progress
 from pylqs.solvers.run import Run
 
@@ -54,10 +54,10 @@ class _Solver:
 
 
 SOLVERS = {
-    "auto": _Solver(solve_certified, _ALL, proves=True, distributes=True),
+    "auto": _Solver(solve_auto, _ALL, proves=True, distributes=True),
     "region": _Solver(solve_certified, _ALL, proves=True, distributes=True),
     "rows": _Solver(solve_certified, _BY_ROWS, proves=True, distributes=True),
-    "heuristic": _Solver(find_incumbent, _ALL, proves=False),
+    "heuristic": _Solver(solve_heuristic, _ALL, proves=False),
     "gurobi": _Solver(_paper("gurobi"), _QUANTILE, proves=True),
     "highs": _Solver(_paper("highs"), _QUANTILE, proves=True),
     "sequential_lp": _Solver(_paper("sequential_lp"), _QUANTILE, proves=False),

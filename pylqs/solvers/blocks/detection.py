@@ -12,7 +12,7 @@ import numpy as np
 from pylqs.problem import EPS, Bools, Floats, Ints
 from pylqs.solvers.blocks.factors import Factor, few_valued, find_factors
 
-# The blocks are the levels of whichever of this many largest factors has most coefficients to itself.
+# The blocks are the levels of whichever of this many largest factors leaves the least to search.
 _MOST_TRIED = 6
 
 
@@ -57,10 +57,11 @@ class Blocks:
         return own.ravel() @ self.local_basis.reshape(own.size, -1) + slopes @ self.shared_basis
 
 
-def find_blocks(x: Floats, keep_shared: Collection[int] = ()) -> Blocks | None:
+def find_blocks(x: Floats, keep_shared: Collection[int] = (), local_slopes: bool = True) -> Blocks | None:
     """The blocks of `x`, which has full column rank; None if it has no factor.
 
-    The columns `keep_shared` stay among the shared ones as they are, with their own coefficients.
+    The columns `keep_shared` stay among the shared ones as they are, with their own coefficients. Without
+    `local_slopes`, only the intercepts are local.
     """
     few = few_valued(x)
     if not len(few):
@@ -76,16 +77,24 @@ def find_blocks(x: Floats, keep_shared: Collection[int] = ()) -> Blocks | None:
     usable = [(factor, basis) for factor, basis in zip(factors, bases, strict=True) if basis is not None]
     is_left = np.ones(x.shape[1], dtype=bool)
     is_left[few[is_constant]] = False
-    options = [_blocks_of(x, main, usable, is_left.copy(), is_free) for main in usable[:_MOST_TRIED]]
+    options = [
+        _blocks_of(x, main, usable, is_left.copy(), is_free & local_slopes) for main in usable[:_MOST_TRIED]
+    ]
     whole = [blocks for blocks in options if blocks.has_local.sum() + len(blocks.source) == x.shape[1]]
-    return min(whole, key=lambda blocks: len(blocks.source), default=None)
+    return min(whole, key=_difficulty, default=None)
+
+
+def _difficulty(blocks: Blocks) -> float:
+    """The count of shared columns, and more for rare dummies, whose coefficients the fit hardly feels."""
+    n_rows, counts = len(blocks.block), np.count_nonzero(blocks.shared, axis=0)
+    return float((1 + 0.25 * np.log(np.maximum(0.5 * n_rows / np.maximum(counts, 1), 1.0))).sum())
 
 
 def _inverse(square: Floats) -> Floats | None:
     """The inverse, if the matrix plainly has one."""
     with np.errstate(all="ignore"):
         try:
-            inverse = np.linalg.inv(square)
+            inverse = np.asarray(np.linalg.inv(square), dtype=np.float64)
         except np.linalg.LinAlgError:
             return None
         return inverse if (np.abs(square) @ np.abs(inverse).sum(axis=1)).max() < 1e9 else None
@@ -135,7 +144,7 @@ def _blocks_of(
                 shared.append(factor.level == level)
                 source.append(-1)
                 basis.append(indicators[level])
-    for column in np.flatnonzero(is_left):
+    for column in np.flatnonzero(is_left).tolist():
         shared.append(x[:, column])
         source.append(column)
         basis.append(np.arange(n_coefs) == column)

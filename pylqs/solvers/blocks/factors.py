@@ -60,7 +60,8 @@ def find_factors(x: Floats, few: Ints) -> list[Factor]:
     values = np.ascontiguousarray(x[:, few].T)
     factors, unused = [], list(range(len(few)))
     while unused:
-        level, used = _grow(values, unused)
+        # A column that an earlier factor took may belong to this one too, if its level is nested there.
+        level, used = _grow(values, unused + sorted(set(range(len(few))) - set(unused)))
         factor = _factor(values, few, level) if used else None
         if factor is not None:
             factors.append(factor)
@@ -87,13 +88,14 @@ def _grow(values: Floats, places: list[int]) -> tuple[Ints, list[int]]:
     """
     n_rows = values.shape[1]
     level, sizes = np.zeros(n_rows, dtype=np.int64), np.array([n_rows])
-    best, used, n_best, n_groups, n_skipped = level, [], 0, 1, 0
+    used: list[int] = []
+    best, n_best, n_groups, n_skipped = level, 0, 1, 0
     for place in places:
         rows = np.flatnonzero(values[place])
         kinds, kind = np.unique(values[place, rows], return_inverse=True)
         _, part, counts = np.unique(level[rows] * len(kinds) + kind, return_inverse=True, return_counts=True)
         left = sizes - np.bincount(level[rows], minlength=len(sizes))
-        n_after = np.count_nonzero(left) + len(counts)
+        n_after = int(np.count_nonzero(left)) + len(counts)
         if n_after > (n_groups + 1 if used else len(places) + 1):
             n_skipped += 1
             if n_skipped == _PATIENCE or n_best < len(used) or not used:

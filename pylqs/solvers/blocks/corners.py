@@ -1,0 +1,213 @@
+"""The test of a box for LTS and S, from the exact step at its corners.
+
+A fit that reaches the target makes some quadratic in v negative, and `corner_value` is below every such
+quadratic. Between two corners a quadratic sags by no more than its curvature allows (4.7). Neighbouring
+boxes share corners, so their values are remembered.
+"""
+
+import math
+from typing import Any
+
+from pylqs.criteria.estimator import Criterion
+from pylqs.criteria.smooth import Smooth
+from pylqs.criteria.trimmed import Trimmed
+from pylqs.kernels.jit import hook, inline, inner
+from pylqs.kernels.least_squares import nearest_feasible
+from pylqs.kernels.memory import Pointer, at, carve, clear, copy, dot, float_parts, release
+from pylqs.kernels.simd import WIDTH, load, peak, size, spread, store
+from pylqs.problem import EPS
+from pylqs.solvers.blocks import peaks, windows
+from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, MOST_AXES, OPEN, Box
+from pylqs.solvers.blocks.clusters import curvatures, is_free
+from pylqs.solvers.blocks.layout import (
+    Part,
+    Room,
+    constraint_range,
+    is_feasible,
+    set_box,
+    set_intervals,
+    set_point,
+)
+
+# A box's notes: the curvatures and loose shares; the price up to which they hold; and their age in halvings.
+_LOOSE_SHARES = WIDTH
+_PRICE, _N_LOOSE, _AGE, _N_NOTES = range(2 * WIDTH, 2 * WIDTH + 4)
+_MOST_AGE = 4
+# A remembered corner is its point and then these.
+_VALUE, _CORNER_PRICE, _SLOT = range(WIDTH, WIDTH + 3)
+_MOST_SLOTS = 2**15
+
+
+@hook({Trimmed: windows.corner_value, Smooth: peaks.corner_value})
+def _corner_value(criterion: Criterion, part: Part, room: Room, band: float) -> Any:
+    """A value under every quadratic at the point, the most that one row adds, and whether the point fits."""
+
+
+@inline
+def _trimmed_shape(criterion: Trimmed, part: Part, band: float, price: float) -> tuple[float, float, float]:
+    most = 1.0
+    for last in range(part.n_rows if part.has_limits else 0):
+        most = max(most if last else 0.0, part.limits[last])
+    return 1.0, math.sqrt(price), band * math.sqrt(most)
+
+
+@inline
+def _smooth_shape(criterion: Smooth, part: Part, band: float, price: float) -> tuple[float, float, float]:
+    return 3.0, band, band
+
+
+@hook({Trimmed: _trimmed_shape, Smooth: _smooth_shape})
+def _shape(criterion: Criterion, part: Part, band: float, price: float) -> Any:
+    """The most weight that a square has, the residual up to which a row bends the bound, and the largest."""
+
+
+@inline
+def sizes(criterion: Criterion, n_blocks: int, n_rows: int, budget: float) -> tuple[int, int]:
+    """The memory holds the count of slots, each row's form as one vector, and the slots for corners."""
+    n_slots = int(min(_MOST_SLOTS, 512 + budget / (5 * n_rows + 100)))
+    return _N_NOTES, WIDTH + WIDTH * n_rows + n_slots * _SLOT
+
+
+@inner
+def begin(criterion: Criterion, part: Part, box: Box, memory: Pointer, n_memory: int, is_new: bool) -> None:
+    box.notes[_AGE] = _MOST_AGE
+    if is_new:
+        lines = at(memory, WIDTH)
+        clear(lines, WIDTH * part.n_rows)
+        for term in range(part.n_terms):
+            for row in range(part.n_rows):
+                lines[row * WIDTH + term] = part.forms[term * part.stride + row]
+        n_slots = (n_memory - WIDTH * (part.n_rows + 1)) // _SLOT
+        memory[0] = n_slots = min(n_slots, 16 * 8 ** (part.n_terms - 1))
+        for slot in range(n_slots):
+            store(lines, WIDTH * part.n_rows + slot * _SLOT, spread(-1.0))
+
+
+@inner
+def examine(
+    criterion: Criterion, part: Part, room: Room, box: Box, band: float, memory: Pointer, point: Pointer
+) -> int:
+    values, trial, sags = float_parts(2**MOST_AXES, 2**MOST_AXES, WIDTH)
+    n_corners, price = _visit_corners(criterion, part, room, box, band, memory, values, point)
+    outcome, notes = OPEN if n_corners else HOLDS_FIT, box.notes
+    widest = band * (box.mid[0] + box.half[0])
+    is_stale = notes[_AGE] >= _MOST_AGE or price > notes[_PRICE] or notes[_N_LOOSE] > 0
+    notes[_AGE] += 1
+    if outcome == OPEN and is_stale:
+        notes[_PRICE], notes[_AGE] = 1.3 * price, 1.0
+        weight, bending, largest = _shape(criterion, part, widest, notes[_PRICE])
+        set_box(part, room, box.mid, box.half)
+        if box.half[0] > 0:
+            set_intervals(part, room, largest)
+            outcome = CLOSED if is_free(part, room, box.mid, box.half) else OPEN
+        set_intervals(part, room, bending)
+        notes[_N_LOOSE] = curvatures(part, room, at(memory, WIDTH), box.half, 2 * price / weight, notes)
+        store(notes, 0, load(notes, 0) * weight)
+    if outcome == OPEN:
+        store(sags, 0, load(notes, 0) * load(box.half, 0) * load(box.half, 0))
+        store(box.scores, 0, load(sags, 0) + load(notes, _LOOSE_SHARES) * price + load(box.half, 0) * 1e-200)
+        toll = notes[_N_LOOSE] * price * (1 + 4 * EPS)
+        copy(values, trial, n_corners)
+        if _lowest(part, box, trial, n_corners, sags) > toll or (
+            part.n_constraints
+            and _subtract_constraints(part, box, values, n_corners, sags)
+            and _lowest(part, box, values, n_corners, sags) > toll
+        ):
+            outcome = CLOSED
+    release(values)
+    return outcome
+
+
+@inner
+def _visit_corners(
+    criterion: Criterion,
+    part: Part,
+    room: Room,
+    box: Box,
+    band: float,
+    memory: Pointer,
+    values: Pointer,
+    point: Pointer,
+) -> tuple[int, float]:
+    """Write the corners' values, and return their count and highest price; 0 if one, in `point`, fits.
+
+    Bit j of a corner's number is its side on the j-th of the axes along which the box has a width.
+    """
+    n_corners, price, n_slots = 1 << (part.n_terms - 1), 0.0, int(memory[0])
+    slots = at(memory, WIDTH * (part.n_rows + 1))
+    clear(point, WIDTH)
+    for corner in range(n_corners):
+        bits, code = corner, 0
+        for term in range(part.n_terms):
+            point[term] = box.mid[term] + box.half[term] * (2 * (bits & 1) - 1)
+            bits >>= box.half[term] > 0
+            code = (code + int(point[term] * 2.0**40)) * 0x1E3779B97F4A7C15
+            code ^= code >> 32
+        slot = at(slots, _SLOT * (((code & 0x7FFFFFFF) * n_slots) >> 31))
+        if peak(size(load(slot, 0) - load(point, 0))) > 0:
+            set_point(part, room, point)
+            value, corner_price, is_within = _corner_value(criterion, part, room, band * point[0])
+            if is_within and point[0] > 0 and is_feasible(part, point):
+                return 0, 0.0
+            copy(point, slot, WIDTH)
+            slot[_VALUE], slot[_CORNER_PRICE] = value, corner_price
+            room.work[0] += 100
+        values[corner], price = slot[_VALUE], max(price, slot[_CORNER_PRICE])
+    room.work[0] += 80 + n_corners * (8 + 2 * part.n_terms)
+    return n_corners, price
+
+
+@inner
+def _lowest(part: Part, box: Box, values: Pointer, n_corners: int, sags: Pointer) -> float:
+    """A lower bound on the box, by taking the least over one axis after another. It overwrites `values`."""
+    for term in range(part.n_terms):
+        if box.half[term] > 0:
+            n_corners //= 2
+            for corner in range(n_corners):
+                left, right, sag = values[2 * corner], values[2 * corner + 1], sags[term]
+                dip = max(2 * sag - 0.5 * abs(right - left), 0.0)
+                dip, end = dip * dip / (4 * sag + 1e-300), min(left, right)
+                values[corner] = end - dip - 16 * EPS * (abs(end) + sag)
+    return values[0]
+
+
+@inner
+def _subtract_constraints(part: Part, box: Box, values: Pointer, n_corners: int, sags: Pointer) -> bool:
+    """Take multiples of the constraints off the corners' values, and say whether any was worth taking.
+
+    They are linear and not negative at feasible points, so any multiples keep the bound valid. These cancel
+    the slope of a round model of the values.
+    """
+    terms, count = part.n_terms, part.n_constraints
+    block, multipliers = float_parts((count + 1) * (terms + 1), count)
+    aim, planes = carve(block, terms + 1, count * (terms + 1))
+    stiffness, bit = 1e-200, 1
+    for term in range(terms):
+        stiffness += sags[term] / terms
+    for term in range(terms):
+        aim[term + 1] = 0.0
+        if box.half[term] > 0:
+            for corner in range(n_corners):
+                aim[term + 1] -= values[corner] * (1 if corner & bit else -1) / (n_corners * stiffness)
+            bit *= 2
+    for index in range(count):
+        plane = at(planes, index * (terms + 1))
+        value, radius, _ = constraint_range(part, index, box.mid, box.half)
+        for term in range(terms):
+            plane[term + 1] = part.constraints[index * terms + term] * box.half[term] * (value < radius)
+        plane[0] = value + dot(at(plane, 1), at(aim, 1), terms)
+    nearest_feasible(planes, count, terms + 1, aim, multipliers)
+    helps = False
+    for index in range(count):
+        multiple, plane = stiffness * multipliers[index], at(planes, index * (terms + 1))
+        value, radius, error = constraint_range(part, index, box.mid, box.half)
+        if 0 < multiple < 1e150 and value < radius:
+            helps = True
+            for corner in range(n_corners):
+                height, bits = value + 2 * error, corner
+                for term in range(terms):
+                    height += plane[term + 1] * (2 * (bits & 1) - 1)
+                    bits >>= box.half[term] > 0
+                values[corner] -= multiple * height + 2 * EPS * abs(values[corner])
+    release(block)
+    return helps

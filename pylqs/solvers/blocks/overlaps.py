@@ -1,0 +1,148 @@
+"""The exact step of LQS: the deepest overlap of the intervals of intercepts that the rows allow."""
+
+import math
+
+from pylqs.criteria.quantile import Quantile
+from pylqs.kernels.jit import inline, inner
+from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, floats, int_parts, release
+from pylqs.kernels.simd import WIDTH, padded
+from pylqs.solvers.blocks.layout import Part, Room, set_intervals
+from pylqs.solvers.blocks.sorting import sort
+
+_FAR = 1e300
+
+
+@inline
+def open_ranges(part: Part, ranges: Pointer) -> None:
+    """Allow every intercept. `ranges` holds the lowest and the highest of each block in turn."""
+    for block in range(part.n_blocks):
+        ranges[2 * block], ranges[2 * block + 1] = -_FAR, _FAR
+
+
+@inline
+def holds(room: Room, row: int, low: float, high: float) -> bool:
+    """Whether the row's interval meets the intercepts from `low` to `high`."""
+    return (room.low[row] <= high) & (room.high[row] >= low)
+
+
+@inner
+def deepest(part: Part, room: Room, ranges: Pointer) -> int:
+    """The most intervals that the blocks' intercepts can lie in, less `need`, with those in `room.spots`.
+
+    If that is not negative, `ranges` is narrowed to the intercepts that can reach `need` with a row in each
+    block. An optimum that leaves no direction free has such a row.
+    """
+    opens, closes, places = float_parts(2 * part.n_rows + WIDTH, part.n_rows + 1, 2 * part.n_rows + 1)
+    depths, starts, bases, mosts = int_parts(
+        2 * part.n_rows + 1, part.n_blocks + 1, part.n_blocks, part.n_blocks
+    )
+    spare, starts[0] = -int(part.need), 0
+    for block in range(part.n_blocks):
+        low, high = ranges[2 * block], ranges[2 * block + 1]
+        depth = n_opens = n_closes = 0
+        for row in range(part.edges[block], part.edges[block + 1]):
+            is_possible = holds(room, row, low, high)
+            opens[n_opens], closes[n_closes] = room.low[row], room.high[row]
+            depth += is_possible & (room.low[row] <= low)
+            n_opens += is_possible & (room.low[row] > low)
+            n_closes += is_possible & (room.high[row] < high)
+        # The sort is stable, so an interval opens before another closes at the same place.
+        copy(closes, at(opens, n_opens), n_closes)
+        sort(opens, n_opens + n_closes, room)
+        first, most, spot = starts[block], depth, low
+        bases[block], starts[block + 1] = depth, first + n_opens + n_closes
+        for event in range(n_opens + n_closes):
+            depth += 2 * (room.order[event] < n_opens) - 1
+            places[first + event], depths[first + event] = room.keys[event], depth
+            spot = room.keys[event] if depth > most else spot
+            most = max(most, depth)
+        mosts[block], room.spots[block] = most, spot
+        spare += most if most and low <= high else -part.n_rows
+    for block in range(part.n_blocks if spare >= 0 else 0):
+        wanted, first, last = max(mosts[block] - spare, 1), starts[block], starts[block + 1] - 1
+        if bases[block] < wanted:
+            while depths[first] < wanted:
+                first += 1
+            ranges[2 * block] = places[first]
+        if last >= first and depths[last] < wanted:
+            while last > first and depths[last - 1] < wanted:
+                last -= 1
+            ranges[2 * block + 1] = places[last]
+    room.work[0] += 50 + 1.5 * part.n_rows + 1.5 * starts[part.n_blocks]
+    release(opens)
+    release(depths)
+    return spare
+
+
+@inner
+def count_at(part: Part, room: Room, band: float) -> int:
+    """What `deepest` gives for the point in `room`."""
+    ranges = floats(2 * part.n_blocks)
+    open_ranges(part, ranges)
+    clear(room.radius, padded(part.n_rows))
+    set_intervals(part, room, band)
+    spare = deepest(part, room, ranges)
+    release(ranges)
+    return spare
+
+
+@inner
+def outermost(part: Part, room: Room, block: int, band: float) -> tuple[int, int]:
+    """The rows that hold a block's spot and reach furthest above and below, when each may be `band` away."""
+    spot, top, bottom, highest, lowest = room.spots[block], -1, -1, -math.inf, math.inf
+    for row in range(part.edges[block], part.edges[block + 1]):
+        is_in, reach = holds(room, row, spot, spot), band * part.reach[row]
+        above = room.centre[row] - reach if is_in else -math.inf
+        below = room.centre[row] + reach if is_in else math.inf
+        top, bottom = row if above > highest else top, row if below < lowest else bottom
+        highest, lowest = max(highest, above), min(lowest, below)
+    room.work[0] += 5 + 1.5 * (part.edges[block + 1] - part.edges[block])
+    return top, bottom
+
+
+@inline
+def pair_band(part: Part, room: Room, top: int, bottom: int) -> float:
+    """The narrowest band that holds both rows."""
+    return (room.centre[top] - room.centre[bottom]) / (part.reach[top] + part.reach[bottom])
+
+
+@inner
+def _centre_spots(part: Part, room: Room, middles: Pointer) -> float:
+    """Write the minimax intercept of the rows that hold each spot, and return the band that they need."""
+    widest = 0.0
+    for block in range(part.n_blocks):
+        band = -1.0
+        for _ in range(32):
+            top, bottom = outermost(part, room, block, max(band, 0.0))
+            if not pair_band(part, room, top, bottom) > band:
+                break
+            band = pair_band(part, room, top, bottom)
+            middles[block] = room.centre[top] - band * part.reach[top]
+        widest = max(widest, band)
+    return widest
+
+
+@inner
+def place(criterion: Quantile, part: Part, room: Room, width: float) -> None:
+    """Put the best intercepts for the point in `room` in its `spots`, given that some reach `width`.
+
+    Each is in the middle of its block's kept rows, though a block with room to spare has others as good.
+    """
+    middles = floats(part.n_blocks)
+    copy(room.spots, middles, part.n_blocks)
+    below, above, trial = 0.0, math.inf, width * (1 + 1e-12)
+    for turn in range(100):
+        spare = count_at(part, room, trial)
+        if spare >= 0:
+            above = min(_centre_spots(part, room, middles), trial)
+        else:
+            below = trial
+        if not below < above * (1 - 2e-11) < math.inf:
+            break
+        # The count is about proportional to the band. Testing just under the last band ends the search.
+        guess = trial * part.need / max(part.need + spare + 0.5, 1.0)
+        trial = guess if below < guess < above and turn < 8 else 0.5 * (below + above)
+        if spare == 0 or turn % 3 == 2:
+            trial = above * (1 - 1e-11)
+    copy(middles, room.spots, part.n_blocks)
+    release(middles)

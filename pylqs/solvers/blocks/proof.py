@@ -1,0 +1,138 @@
+"""The state of a proof on blocks: the width to refute, the chart, and the boxes that are left."""
+
+import math
+from collections.abc import Mapping
+from typing import cast
+
+import numpy as np
+
+from pylqs.criteria import estimator_of, objective_of
+from pylqs.kernels.jit import source_digest
+from pylqs.kernels.table import Table
+from pylqs.problem import EPS
+from pylqs.solvers.blocks.boxes import first_tasks
+from pylqs.solvers.blocks.chart import Chart, Fit
+from pylqs.solvers.blocks.fits import Fits
+from pylqs.solvers.blocks.search import ENGINE, Find, Search, read_find
+from pylqs.solvers.exact.proof import Crew, Unprovable, pack, unpack
+from pylqs.solvers.exact.tasks import Frontier, Job
+
+# Below this, a gap is within the rounding of the bounds.
+_SMALLEST_GAP = 1e-10
+# A search that has done less work than this starts again when its chart no longer suits the best fit.
+_YOUNG = 1e8
+
+
+def _digest() -> np.ndarray:
+    return np.frombuffer(source_digest().encode(), dtype=np.uint8)
+
+
+class BlockProof:
+    """A search that would show that no fit is narrower than `target`, which may only fall while it runs."""
+
+    def __init__(self, fits: Fits, crew: Crew) -> None:
+        self.fits, self.crew, self.run = fits, crew, fits.run
+        # A small gap keeps some room for the rounding of the coefficients.
+        self._gap = max(self.run.settings.gap - min(0.2 * self.run.settings.gap, 1e-6), _SMALLEST_GAP)
+        self._shrink = (1 - self._gap) ** (1 / estimator_of(self.run.problem).power)
+        self.target, self.work, self.is_finished = math.inf, 0.0, False
+        self._has_eased = True
+        self.chart, self.frontier = fits.chart, Frontier(ENGINE, np.empty((0, 0)))
+
+    def _wanted(self) -> float:
+        return self._shrink * min(self.fits.width, self.run.width)
+
+    def begin(self) -> None:
+        """Start afresh, in a chart centred on the best fit."""
+        fits = self.fits
+        fits.settle()
+        fits.recentre()
+        self.chart, self.target = fits.chart, self._wanted()
+        if not (self.chart.is_faithful and 0 < self.target < math.inf):
+            raise Unprovable
+        parts, self._has_eased = fits.aim(self.target), False
+        self.frontier = Frontier(ENGINE, first_tasks(parts, fits.parts.terms[parts]))
+
+    def job(self, target: float) -> Job:
+        fits, whole = self.fits, self.chart.layout
+        layout = whole._replace(needs=fits.needs, limits=fits.limits, margin=min(self._gap, 1e-3) / 32)
+        # The crews ask a table only for its columns, which a layout has too.
+        search, table = Search(fits.criterion), cast(Table, layout)
+        band = target / self.chart.unit
+        return Job(engine=ENGINE, criterion=search, table=table, band=band, hope=band, may_slide=True)
+
+    def advance(self, frontier: Frontier, target: float) -> bool:
+        """Work on `frontier` for a while. If that refutes it, record the bound and return True."""
+        reports = self.crew.advance(self.job(target), frontier) if len(frontier.tasks) else []
+        self.run.nodes += sum(report.nodes for report in reports)
+        if frontier is self.frontier:
+            self.work += sum(report.work for report in reports)
+        if len(frontier.tasks):
+            n_terms = len(self.chart.origin())
+            finds = [read_find(report.point, n_terms) for report in reports if report.point is not None]
+            if finds:
+                self._learn(finds, target)
+            return False
+        share = self.fits.proved_share()
+        self.run.prove(objective_of(self.run.problem, target * share) * (1 - 8 * EPS))
+        if frontier is self.frontier:
+            # Blocks that share nothing are each searched to the end before their gains are joined.
+            has_changed = self._has_eased or self._wanted() < target * (1 - 1e-12)
+            self.is_finished = self.run.is_optimal or not has_changed
+            if not self.is_finished:
+                self.begin()
+        return True
+
+    def _learn(self, finds: list[Find], target: float) -> None:
+        """Get past the places where the search stopped. If no fit there does that, rounding is the cause."""
+        if self.fits.learn(self.chart, finds, self.target):
+            self._has_eased = True
+        elif not self._wanted() < target * (1 - 1e-13):
+            raise Unprovable
+        self.follow()
+
+    def follow(self) -> None:
+        """Take up the best fit."""
+        wanted = self._wanted()
+        if not wanted < self.target or self.run.width == 0:
+            return
+        if len(self.fits.needs) > 1:
+            if len(self.fits.needs) <= 16:
+                self.begin()
+        elif wanted < self.target * (0.9 if self.frontier.work < _YOUNG else 0.3):
+            self.begin()
+        else:
+            self.target = wanted
+
+    def saved(self) -> dict[str, np.ndarray]:
+        """The state as plain arrays."""
+        return pack(ENGINE, self.frontier) | {
+            "digest": _digest(),
+            "axes": self.fits.parts.axes,
+            "intercepts": self.chart.centre.intercepts,
+            "slopes": self.chart.centre.slopes,
+            "needs": self.fits.needs.copy(),
+            "limits": self.fits.limits.copy(),
+            "scalars": np.array([self.chart.unit, self.target, self.work]),
+        }
+
+    def restore(self, state: Mapping[str, np.ndarray]) -> bool:
+        """Continue from `saved` state, unless it is of other code or a lower target than is wanted now."""
+        fits = self.fits
+        if (
+            not np.array_equal(state.get("digest", ()), _digest())
+            or state["axes"].shape != fits.parts.axes.shape
+        ):
+            return False
+        unit, target, work = state["scalars"].tolist()
+        if target < self._wanted() * (1 - 1e-11):
+            return False
+        fits.parts.use_axes(np.array(state["axes"]))
+        fits.recentre()
+        self.chart = Chart(
+            fits.parts, fits.y, Fit(np.array(state["intercepts"]), np.array(state["slopes"])), unit
+        )
+        self.target, self.work, self.frontier = target, work, unpack(ENGINE, ENGINE, state)
+        fits.resume(np.array(state["needs"]), np.array(state["limits"]), target)
+        self.follow()
+        return True

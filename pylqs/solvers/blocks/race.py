@@ -1,0 +1,204 @@
+"""The course of a solve on blocks, in a race with the general searches.
+
+Turns are measured in counted work and never by the clock, so the same search wins on every run.
+"""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from pylqs.solvers.blocks.detection import Blocks, find_blocks
+from pylqs.solvers.blocks.fits import Fits
+from pylqs.solvers.blocks.forms import can_prove, own_slopes, shared_slopes
+from pylqs.solvers.blocks.proof import BlockProof
+from pylqs.solvers.blocks.search import ENGINE
+from pylqs.solvers.blocks.slope_space import constrained_columns
+from pylqs.solvers.coordinates import OutOfTime
+from pylqs.solvers.exact.certify import solve_certified
+from pylqs.solvers.exact.driver import drive
+from pylqs.solvers.exact.interim_bounds import Ladder
+from pylqs.solvers.exact.proof import Crew, ExtremeValues, Unprovable
+from pylqs.solvers.exact.threads import Threads
+from pylqs.solvers.heuristic.incumbent import find_incumbent
+from pylqs.solvers.heuristic.resampling import offer_resampled
+from pylqs.solvers.run import Run
+
+# With at most this many coefficients and entries, the general searches go first, for this much work.
+_FEW_COEFS, _FEW_ENTRIES, _HEAD_START = 8, 4000, 2e6
+# With more coefficients than this, they neither race nor look for a good fit.
+_MANY_COEFS = 40
+# Their share of the work, and the work of the search on blocks before it starts and before a thorough search.
+_RIVAL_SHARE, _FIRST_TURN, _THOROUGH_AFTER = 0.1, 3e8, 1e8
+# The ladder's share of the time, which starts after this many seconds.
+_LADDER_SHARE, _LADDER_AFTER = 0.08, 0.5
+_PREFIX = "blocks_"
+
+
+def _search_for(run: Run, blocks: Blocks) -> tuple[Fits, bool]:
+    """The search that suits, and whether it covers exactly the model's fits."""
+    if blocks.local.shape[1] == 1:
+        return shared_slopes(run, blocks), True
+    if not len(blocks.source):
+        return own_slopes(run, blocks), blocks.is_exact
+    plain = find_blocks(run.problem.x, constrained_columns(run.problem), local_slopes=False)
+    assert plain is not None
+    return shared_slopes(run, plain), True
+
+
+def _adopt(fits: Fits) -> None:
+    """Start from the run's best fit, if it is better than any that `fits` has."""
+    run = fits.run
+    if run.coef is not None and run.width < fits.width * (1 - 1e-9):
+        with np.errstate(all="ignore"):
+            fits.adopt(run.problem.x @ run.coef)
+
+
+def _offer_something(run: Run) -> None:
+    if run.coef is None:
+        run.offer(np.zeros(run.problem.n_coefs))
+
+
+def _search_thoroughly(fits: Fits) -> None:
+    fits.search(is_thorough=True)
+    if (fits.run.settings.nsamp, fits.run.settings.psamp) != (None, None):
+        offer_resampled(fits.run)
+        _adopt(fits)
+
+
+def fit_blocks(run: Run, blocks: Blocks) -> None:
+    """The solver "heuristic"."""
+    with contextlib.suppress(OutOfTime):
+        fits = _search_for(run, blocks)[0]
+        _adopt(fits)
+        fits.search(is_thorough=False)
+        _search_thoroughly(fits)
+        if run.problem.n_coefs <= _MANY_COEFS or run.coef is None:
+            find_incumbent(run)
+            _adopt(fits)
+    _offer_something(run)
+
+
+def prove_blocks(run: Run, blocks: Blocks) -> None:
+    """The solver "auto"."""
+    crew: Crew = Threads(run)
+    if run.settings.executor is not None:
+        from pylqs.solvers.exact.cluster import Cluster
+
+        crew = Cluster(run, crew)
+    race = _Race(run, crew)
+    try:
+        race.start(blocks)
+    except OutOfTime:
+        pass
+    finally:
+        race.save()
+        crew.close()
+    if run.coef is None or (not run.is_optimal and run.tick()):
+        race.leave_to_rival()
+
+
+class _Race:
+    def __init__(self, run: Run, crew: Crew) -> None:
+        self.run, self.crew, saved = run, crew, run.frontier or {}
+        self.uses_heuristic = bool(run.settings.solver_options.get("heuristic", True))
+        self.saved = {name.removeprefix(_PREFIX): saved[name] for name in saved if name.startswith(_PREFIX)}
+        self.rival = run.part(run.problem)
+        self.rival.frontier = {name: saved[name] for name in saved if not name.startswith(_PREFIX)} or None
+        self.is_racing = run.problem.n_coefs <= _MANY_COEFS
+        self.rival_work, self.rival_needs, self.next_turn = 0.0, math.nan, _FIRST_TURN
+        self.owes_search = self.uses_heuristic
+        self.proof: BlockProof | None = None
+
+    def start(self, blocks: Blocks) -> None:
+        run, problem = self.run, self.run.problem
+        if problem.n_coefs <= _FEW_COEFS and problem.x.size <= _FEW_ENTRIES and not self.saved:
+            self._give_turn(_HEAD_START)
+            if run.is_optimal or not run.tick():
+                return
+        run.solver = ENGINE
+        fits, is_exact = _search_for(run, blocks)
+        _adopt(fits)
+        if self.uses_heuristic and not self.saved:
+            fits.search(is_thorough=False)
+        elif fits.width == math.inf:
+            fits.adopt(np.zeros(problem.n_rows))
+        with contextlib.suppress(Unprovable):
+            if is_exact and can_prove(fits) and not run.is_optimal:
+                self._prove(BlockProof(fits, self.crew))
+        if not run.is_optimal and run.tick():
+            self.proof, self.saved = None, {}
+            if self.owes_search:
+                _search_thoroughly(fits)
+
+    def _prove(self, proof: BlockProof) -> None:
+        run, fits = self.run, proof.fits
+        self.ladder = Ladder(proof)
+        if proof.restore(self.saved):
+            self.ladder.restore(self.saved)
+            self.rival_work, self.next_turn, owes_search = self.saved["race"].tolist()
+            self.owes_search = self.owes_search and bool(owes_search)
+        else:
+            proof.begin()
+        self.proof = proof
+        wants_search = (run.settings.nsamp, run.settings.psamp) != (None, None)
+        while not (run.is_optimal or proof.is_finished) and run.tick():
+            if self.owes_search and (wants_search or proof.work > _THOROUGH_AFTER):
+                self.owes_search = False
+                _search_thoroughly(fits)
+                proof.follow()
+            elif self.is_racing and proof.work > self.next_turn:
+                self.next_turn = 1.6 * proof.work
+                is_near = self.rival_needs < proof.work
+                self._give_turn(max(_RIVAL_SHARE * proof.work, self.rival_work + is_near * 0.6 * proof.work))
+                if not run.is_optimal:
+                    _adopt(fits)
+                    proof.follow()
+            elif not self._climb(proof):
+                proof.advance(proof.frontier, proof.target)
+
+    def _climb(self, proof: BlockProof) -> bool:
+        """Give the ladder a turn if it is owed one."""
+        elapsed, remaining = self.run.elapsed(), self.run.remaining()
+        is_due = elapsed > min(_LADDER_AFTER, remaining) and self.ladder.seconds < _LADDER_SHARE * elapsed
+        return is_due and self.ladder.climb(
+            proof.frontier, _LADDER_SHARE * min(elapsed + remaining, 4 * elapsed)
+        )
+
+    def _give_turn(self, most_work: float) -> None:
+        """Let the general searches work until they have done `most_work` in all."""
+        run, rival = self.run, self.rival
+        if run.coef is not None:
+            rival.offer(run.coef)
+        try:
+            self.rival_work = most_work
+            self.rival_needs = drive(rival, self.crew, self.uses_heuristic, True, most_work)
+        except ExtremeValues:
+            self.is_racing = False
+        finally:
+            if rival.coef is not None:
+                run.offer(rival.coef)
+            run.prove(rival.lower_bound)
+            run.nodes, rival.nodes = run.nodes + rival.nodes, 0
+        self.is_racing &= not rival.obstacle
+        if run.is_optimal or run.solver != ENGINE:
+            run.solver = rival.solver
+
+    def save(self) -> None:
+        """Leave the unfinished work of both in the run."""
+        mine: Mapping[str, np.ndarray] = self.saved
+        if self.proof is not None and not self.proof.is_finished:
+            plans = np.array([self.rival_work, self.next_turn, self.owes_search])
+            mine = self.proof.saved() | self.ladder.saved() | {"race": plans}
+        self.run.frontier = {
+            **(self.rival.frontier or {}),
+            **{_PREFIX + name: mine[name] for name in mine},
+        } or None
+
+    def leave_to_rival(self) -> None:
+        run = self.run
+        if run.problem.n_coefs > _MANY_COEFS and run.coef is not None:
+            run.settings = replace(run.settings, solver_options={"heuristic": False})
+        solve_certified(run)
