@@ -8,13 +8,12 @@ from scipy.optimize import nnls
 
 from pylqs.problem import Floats, Ints
 from pylqs.proofs.checker import COUNT, DROPPED, FLAT, KEPT, OPEN, SUM, WALL, BlockLemma, Lemma, Nodes
-from pylqs.proofs.conflicts import constrained_squares
 from pylqs.proofs.frames import edge_of
+from pylqs.proofs.tangents import add_tangents
 from pylqs.proofs.ties import Flats, Ties
-from pylqs.proofs.trees import UNDECIDED, Choice, Stuck, as_stored
+from pylqs.proofs.trees import UNDECIDED, Choice, Stuck, as_stored, beats
 
 _THINNEST = 2.0**-46
-_SWEEPS = 3
 
 
 class BoxChooser:
@@ -49,12 +48,13 @@ class BoxChooser:
         if len(at := at[is_open]):
             boxes = nodes.at(at)
             self.flats.examine(boxes)
-            self._look_for_better(boxes.mid[:8])
+            if (is_better := beats(self.lemma, boxes.mid[:8])).any():
+                raise Stuck(self.lemma, boxes.mid[is_better.argmax()])
             merits = (pulls[is_open] + self._wall_pulls(boxes) + 1e-200) * boxes.half
             axes = np.nan_to_num(merits, nan=0.0).argmax(axis=1)
             half, mid = boxes.half[range(len(at)), axes], boxes.mid[range(len(at)), axes]
             if (is_thin := half < _THINNEST * np.maximum(np.abs(mid), _THINNEST)).any():
-                raise Stuck(boxes.mid[is_thin.argmax()])
+                raise Stuck(self.lemma, boxes.mid[is_thin.argmax()])
             choice.steps[at] = axes
         return choice
 
@@ -65,18 +65,6 @@ class BoxChooser:
         centre, radius = self.lemma.enclose(self.lemma.walls, boxes)
         is_crossed = np.abs(centre) < radius
         return 0.1 * (is_crossed @ np.abs(self.lemma.walls)) / (1 + is_crossed.sum(axis=1, keepdims=True))
-
-    def _look_for_better(self, points: Floats) -> None:
-        lemma = self.lemma
-        points = points[(points[:, 0] > 0) & (points @ lemma.walls.T >= 0).all(axis=1)]
-        squares = np.sort((points @ lemma.forms.T / points[:, :1]) ** 2, axis=1)
-        if lemma.is_lts:
-            is_better = squares[:, : int(lemma.count)].sum(axis=1) < 1
-        else:
-            counts = squares < 1 if self.only_counts else np.maximum(1 - squares, 0) ** 3
-            is_better = counts.sum(axis=1) >= lemma.count
-        if is_better.any():
-            raise Stuck(points[is_better.argmax()])
 
     def _count(self, choice: Choice, at: Ints) -> Floats:
         """Branch on rows where ties call for it. Returns how much each axis matters to each box."""
@@ -106,7 +94,8 @@ class BoxChooser:
             hints[:, 0] = as_stored(self._caps(boxes, low, high, w))
         cap = hints[:, :1].copy()
         slopes, constant = lemma.chords(boxes.status, low, high, cap)
-        hints = self._tangents(boxes, hints, slopes, constant * w[:, 0] * (w_half[:, 0] > 0))
+        add_tangents(lemma, boxes, hints, slopes, constant, w[:, 0], w_half[:, 0])
+        hints = as_stored(hints)
         holds = lemma.is_plane_positive(boxes, hints, slopes, constant, w[:, 0], w_half[:, 0])
         choice.close(SUM, at[holds], hints[holds])
         if lemma.is_lts:
@@ -145,61 +134,6 @@ class BoxChooser:
                 copies = rows[kinds == kinds[0]]
                 choice.steps[at[node]] = self.lemma.n_axes + copies[len(copies) // 2]
 
-    def _tangents(self, boxes: Nodes, hints: Floats, slopes: Floats, tilt: Floats) -> Floats:
-        """The hints, with a tangent point near the least value of the chords' quadratic on each box."""
-        lemma, k = self.lemma, self.lemma.n_axes
-        _, tangent, _, multipliers = lemma.split_hints(hints)
-        gram, half = (lemma.products.T @ slopes.T).reshape(k, k, -1), boxes.half.T
-        gradient, move = np.einsum("ijb,jb->ib", gram, boxes.mid.T), np.zeros_like(half)
-        gradient[0] += tilt
-        _descend(gram, gradient, move, half)
-        if len(lemma.walls):
-            centre, radius = lemma.enclose(lemma.walls, boxes)
-            is_broken = (boxes.mid + move.T) @ lemma.walls.T < 0
-            for node in np.flatnonzero(is_broken.any(axis=1)):
-                crossed = np.flatnonzero(centre[node] < radius[node])
-                found = _held_back(
-                    gram[:, :, node], gradient[:, node], move[:, node], boxes.at(node), lemma.walls[crossed]
-                )
-                multipliers[node, crossed] = found
-            gradient -= (multipliers @ lemma.walls).T / 2
-            _descend(gram, gradient, move, half)
-        tangent[:] = np.where(half > 0, np.round(256 * (1 + move / half)) / 256, 0.0).T
-        return as_stored(hints)
-
-
-def _descend(gram: Floats, gradient: Floats, move: Floats, half: Floats) -> None:
-    """Coordinate descent within the boxes. `gradient` is half that of the quadratic, at `move`."""
-    for _ in range(_SWEEPS):
-        for axis, wide in enumerate(half):
-            step = (
-                np.clip(move[axis] - gradient[axis] / (gram[axis, axis] + 1e-300), -wide, wide) - move[axis]
-            )
-            move[axis] += step
-            gradient += gram[axis] * step
-
-
-def _held_back(gram: Floats, gradient: Floats, move: Floats, box: Nodes, walls: Floats) -> Floats:
-    """The walls' multipliers at the least value of a quadratic on the feasible part of one box.
-
-    `move` and `gradient` are brought to that point.
-    """
-    axes = np.flatnonzero(box.half)
-    half, at_centre = box.half[axes], gradient - gram @ move
-    curved, slope = gram[np.ix_(axes, axes)] * half * half[:, None], at_centre[axes] * half
-    inverse = np.linalg.inv(
-        curved + (1e-4 * (np.trace(curved) + np.abs(slope).sum()) + 1e-200) * np.eye(len(axes))
-    )
-    sides = np.column_stack([np.ones(2 * len(axes)), np.vstack([np.eye(len(axes)), -np.eye(len(axes))])])
-    limits = np.vstack([np.column_stack([walls @ box.mid, walls[:, axes] * half]), sides])
-    free, size = -inverse @ slope, np.trace(inverse) / len(axes)
-    # The scaling keeps the distance to the feasible set near 1, where the least-distance problem is accurate.
-    unit = size / (1 + free @ free)
-    step, multipliers, _ = constrained_squares(inverse / unit, np.r_[1.0, free], limits)
-    move[axes] = np.clip(free + step, -1, 1) * half
-    gradient[:] = at_centre + gram @ move
-    return multipliers[: len(walls)] / unit
-
 
 class BlockChooser(BoxChooser):
     """The same on the shared slopes alone, with each block's intercept left to the rules."""
@@ -210,11 +144,10 @@ class BlockChooser(BoxChooser):
         super().__init__(lemma)
         self.cost = 5 + 0.015 * len(lemma.bands)
         if not self.only_counts:
-            self.cost += 2**lemma.n_axes * lemma.n_rows * (1 + lemma.n_rows / 100) * 0.01
-        self.curvatures = np.linalg.norm(lemma.centred, axis=0) + np.eye(lemma.n_axes)[0]
-
-    def _look_for_better(self, points: Floats) -> None:
-        """A better fit shows only when its box has become too thin."""
+            is_sorted = lemma.is_lts and (lemma.ratios == 1).all()
+            per_row = 0.01 + lemma.n_rows / 1e4 if is_sorted else 3.0 if lemma.is_lts else 0.5
+            self.cost += 2**lemma.n_axes * lemma.n_rows * per_row
+        self.curvatures = np.linalg.norm(lemma.forms - lemma.means, axis=0) + np.eye(lemma.n_axes)[0]
 
     def _candidates(self, possible: np.ndarray) -> np.ndarray:
         """The rows that go with each block's best anchor."""

@@ -16,6 +16,7 @@ counts as positive only if it exceeds `rounding` times the sum of its terms' siz
 
 import argparse
 import base64
+import functools
 import hashlib
 import itertools
 import json
@@ -26,7 +27,7 @@ import time
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
-from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from decimal import Context
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -36,20 +37,20 @@ Floats = Any  # NumPy arrays, as are the next three.
 Ints = Any
 Bools = Any
 Exact = Any  # Of Python's integers or fractions.
+Claim = tuple[int, float, float]  # A lemma's part, count and width.
 
 FORMAT, VERSION = "pylqs proof", 1
-MOST_BYTES = 2**28  # For the file, for one lemma's unpacked tree, and for any one array.
-MOST_VALUES = 2_000_000  # Numbers, lists and objects in the file.
+MOST_BYTES = 2**28  # For one lemma's unpacked tree, and for any one array.
+MOST_FILE_BYTES, MOST_VALUES = 2**26, 1_000_000  # Values are the numbers, lists and objects in the file.
 DEFAULT_SECONDS = 3600.0
-TINY = 2.0**-300
+TINY, FAR = 2.0**-300, 2.0**20
 DROPPED, OPEN, KEPT = -1, 0, 1
 RULES = QUOTA, CONFLICT, WALL, FLAT, COUNT, SUM = -1, -2, -3, -4, -5, -6
 RULE_NAMES = dict(zip(RULES, ("quota", "conflict", "wall", "flat", "count", "sum"), strict=True))
 OBJECTIVES = {
-    "lqs": "the largest of the {} smallest absolute residuals",
-    "lms": "the largest of the {} smallest absolute residuals",
-    "lts": "the sum of the {} smallest squared residuals",
-    "S": "the biweight scale of the residuals, with k0 = {}",
+    **dict.fromkeys(("lqs", "lms"), "the largest of the {1} smallest absolute {0}residuals"),
+    "lts": "the sum of the {1} smallest squared {0}residuals",
+    "S": "the biweight scale of the {0}residuals, with k0 = {1}",
 }
 
 
@@ -85,8 +86,10 @@ def afford(n_bytes: float) -> None:
 class Clock:
     """Shows the progress of a long check, and stops one that would pass its time limit."""
 
-    def __init__(self, limit: float = math.inf, shows: bool = False) -> None:
-        self.limit, self.shows, self.started, self.due = limit, shows, time.monotonic(), 2.0
+    def __init__(self, limit: float = math.inf, shows: bool | None = False) -> None:
+        is_watched = sys.stderr and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+        self.limit, self.shows = limit, is_watched if shows is None else shows
+        self.started, self.due = time.monotonic(), 2.0
 
     def tick(self, done: int = 0, total: int = 0, since: float = 0.0) -> None:
         now = time.monotonic()
@@ -95,7 +98,7 @@ class Clock:
         if spent > self.limit or is_hopeless:
             raise Refusal(f"the check would take {spent + left:,.0f} s or more; time_limit is {self.limit:g}")
         if self.shows and done and spent > self.due:
-            self.due = spent + 2
+            self.due = spent + 5
             print(f"Checked {done:,} of {total:,} steps, about {left:.0f} s left", file=sys.stderr)
 
 
@@ -146,9 +149,9 @@ def read(path: str | os.PathLike[str]) -> Fields:
         return fields
 
     with open(os.path.expanduser(path), "rb") as stream:
-        afford(os.fstat(stream.fileno()).st_size)
-        raw = b"".join(itertools.islice(iter(lambda: stream.read(2**20), b""), MOST_BYTES >> 20))
-    require(sum(map(raw.count, b",[{")) <= MOST_VALUES, f"it has over {MOST_VALUES:,} values")
+        raw = stream.read(MOST_FILE_BYTES + 1)
+    require(len(raw) <= MOST_FILE_BYTES, f"it is over the limit of {MOST_FILE_BYTES >> 20} MiB")
+    require(sum(map(raw.count, b",[{")) <= MOST_VALUES, f"it is over the limit of {MOST_VALUES:,} values")
     try:
         file = json.loads(raw, object_pairs_hook=distinct)
     except (ValueError, RecursionError) as error:
@@ -171,18 +174,28 @@ def integers(values: Any, as_decimals: bool = False) -> tuple[Exact, int]:
     return whole.reshape(np.shape(values)), common
 
 
+def bits(values: Exact) -> int:
+    return int(abs(values).max(initial=0)).bit_length()
+
+
+def product(left: Exact, right: Exact) -> Exact:
+    """``left @ right``, unless it would take too much memory or more than a few seconds."""
+    n_entries, n_bytes = len(left) * math.prod(right.shape[1:]), 8 + (bits(left) + bits(right)) / 8
+    afford(n_entries * n_bytes * max(len(right) / 4, 1))
+    return left @ right
+
+
 def pivoted(matrix: Exact, row: Exact, column: int, previous: int, clock: Clock) -> Exact:
     """One step of Bareiss's elimination, in which the division leaves no remainder."""
     clock.tick()
-    afford(matrix.size * int(abs(row).max()).bit_length() / 4)
+    afford(matrix.size * (bits(row) + bits(matrix[:, column])) / 4)
     return (matrix * row[column] - np.outer(matrix[:, column], row)) // previous
 
 
 def independent(matrix: Exact, clock: Clock) -> list[int]:
     """The columns that are not combinations of those to their left."""
     used = np.flatnonzero((matrix != 0).any(axis=0))
-    afford(8 * len(matrix) * len(used) ** 2)
-    gram, previous, found = matrix[:, used].T @ matrix[:, used], 1, []
+    gram, previous, found = product(matrix[:, used].T, matrix[:, used]), 1, []
     for place, column in enumerate(used.tolist()):
         if pivot := gram[place, place]:
             gram, previous = pivoted(gram, gram[place], place, previous, clock), pivot
@@ -190,11 +203,15 @@ def independent(matrix: Exact, clock: Clock) -> list[int]:
     return found
 
 
+def tops_and_belows(fractions: Exact) -> Exact:
+    return np.array([value.as_integer_ratio() for value in fractions], dtype=object).reshape(-1, 2).T
+
+
 def rounded(rows: Exact, scales: Exact) -> Floats:
     """Each row times its fraction, correctly rounded. A huge row is shrunk, which only favours the fit."""
-    tops = rows * np.array([scale.numerator for scale in scales], dtype=object)[:, None]
-    belows = np.array([scale.denominator for scale in scales], dtype=object)
-    return (tops / np.maximum(belows, abs(tops).max(axis=1, initial=0) >> 100)[:, None]).astype(float)
+    tops, belows = tops_and_belows(scales)
+    rows = rows * tops[:, None]
+    return (rows / np.maximum(belows, abs(rows).max(axis=1) >> 100)[:, None]).astype(float)
 
 
 class Model:
@@ -223,13 +240,12 @@ class Model:
 
     def is_feasible(self, point: Exact) -> bool:
         is_capped = abs(point[1 + self.l1_columns]).sum() * self.unit <= self.l1_bound * point[0]
-        return bool(is_capped and all(self.walls @ point >= 0) and not any(self.equalities @ point))
+        return is_capped and all(product(self.walls, point) >= 0) and not any(product(self.equalities, point))
 
     def reaches(self, point: Exact, bound: float) -> bool:
         """Whether the coefficients point[1:] / point[0] have an objective of `bound` or less. Step 1."""
-        afford(self.n_rows * int(abs(point).max()).bit_length() / 2)
         weights, below = integers(self.root_weights)
-        sizes, unit = np.sort(abs(self.rows @ point) * weights), self.unit * point[0] * below
+        sizes, unit = np.sort(abs(product(self.rows, point)) * weights), self.unit * point[0] * below
         if self.method == "lts":
             return (sizes[: int(self.need)] ** 2).sum() <= Fraction(bound) * unit**2
         if self.method != "S" or bound == 0:
@@ -251,6 +267,7 @@ class Table:
                 row = row if row[column] > 0 else -row
                 exact, previous = pivoted(exact, row, column, previous, clock), row[column]
         if len(blocks):
+            require(np.all(blocks[blocks] == blocks), "a block is named by a row outside it")
             exact[: len(rows)] = exact[: len(rows)] - exact[blocks]
         self.exact = exact[:, [0, *(1 + column for column in independent(exact[:, 1:], clock))]]
         weights = model.root_weights[rows].tolist()
@@ -285,7 +302,7 @@ class Lemma:
         axes, self.below = integers(frame)
         is_frame = frame[0, 0] == 1 and not frame[0, 1:].any() and len(independent(axes, table.clock)) == k
         require(is_frame, "the frame is not a change of coordinates")
-        self.framed = table.exact @ axes
+        self.framed = product(table.exact, axes)
         wall_scales = [Fraction(self.below, abs(wall).max() or 1) for wall in self.framed[n:]]
         self.scales = np.array([*(table.scales / Fraction(width)), *wall_scales])
         self.forms, self.walls = np.split(rounded(self.framed, self.scales / self.below), [n])
@@ -297,7 +314,7 @@ class Lemma:
         self.bands, self.exact_bands = self.forms, table.exact[:n]
         self.groups, self.shares = np.ones((n, 1)), np.zeros(1, dtype=np.int64)
         self.moved = np.zeros((n + len(self.walls), 0))
-        self.known: dict[bytes, bool] = {}
+        self.is_conflict = functools.lru_cache(1 + 2**21 // len(table.exact))(self.is_exact_conflict)
         self.n_hints = 1 + k + len(table.exact)
 
     def set_quotas(self, groups: Ints, shares: Ints) -> None:
@@ -310,8 +327,8 @@ class Lemma:
         is_enough = self.count >= self.n_axes - 1 + len(set(self.table.blocks))
         require(is_enough or not self.is_lts, "sliding needs as many kept rows as coefficients")
         afford(8 * len(self.moved) * (self.moved.shape[1] + 1))
-        is_moved = np.vstack([self.exact_bands, self.table.exact[self.n_rows :]])[:, 1:] @ direction != 0
-        self.moved = np.column_stack([self.moved, is_moved])
+        slopes = np.vstack([self.exact_bands, self.table.exact[self.n_rows :]])[:, 1:]
+        self.moved = np.column_stack([self.moved, product(slopes, direction) != 0])
 
     def roots(self, has_faces: bool) -> Nodes:
         """Cases that cover every fit: the faces of the box or all of it, with each first group. Step 4."""
@@ -348,7 +365,8 @@ class Lemma:
 
     def batch_size(self) -> int:
         """How many nodes to take at once, so that the arrays stay in the processor's cache."""
-        return 1 + 2**16 // max(self.n_hints, len(self.bands) // 16, self.moved.shape[1], self.n_axes**2 // 4)
+        corners = len(self.table.blocks) * 2**self.n_axes * (self.table.method in ("lts", "S"))
+        return 1 + 2**20 // max(16 * self.n_hints, *self.moved.shape, 4 * self.n_axes**2, 2 * corners)
 
     def split_hints(self, hints: Floats) -> list[Floats]:
         """Views of the cap, the tangent point, the rows' weights and the walls' multipliers."""
@@ -389,27 +407,22 @@ class Lemma:
             column = matrix[j + 1 :, j] / np.sqrt(matrix[j, j])
             matrix[j + 1 :, j + 1 :] -= column[:, None] * column
         for node in np.flatnonzero(~holds):
-            given = np.r_[weights[node], multipliers[node]]
-            if (key := hashlib.sha256(given.tobytes()).digest()) not in self.known:
-                self.known[key] = self.is_exact_conflict(given)
-            holds[node] = self.known[key]
+            holds[node] = self.is_conflict(np.r_[weights[node], multipliers[node]].tobytes())
         return holds
 
-    def is_exact_conflict(self, given: Floats) -> bool:
+    def is_exact_conflict(self, packed: bytes) -> bool:
         """Rule 2 in integers, for rows that leave a direction free or nearly so."""
-        used = np.flatnonzero(given)
+        used = np.flatnonzero(given := np.frombuffer(packed))
         rows, is_row = self.table.exact[used], used < self.n_rows
-        for block in set(self.table.blocks[used[is_row]]) if len(self.table.blocks) else ():
-            inside = np.isin(used, np.flatnonzero(self.table.blocks == block))
-            rows = np.column_stack([rows, inside.astype(int).astype(object)])
-        afford(8 * rows.size * rows.shape[1])
+        if len(self.table.blocks):  # One more column for each block's intercept.
+            blocks = np.r_[self.table.blocks, [-1] * len(self.walls)][used]
+            afford(64 * len(blocks) ** 2)
+            rows = np.hstack([rows, np.where(blocks[:, None] == np.unique(blocks[is_row]), 1, 0)])
         weights = np.array([Fraction(value) for value in given[used].tolist()], dtype=object)
-        level = 1 if self.is_lts else weights[is_row].sum()
-        factors = integers([*(weights * self.scales[used] ** np.where(is_row, 2, 1).astype(object)), level])[
-            0
-        ]
-        terms = rows * factors[:-1, None]
-        matrix, pull, previous = 2 * rows[is_row].T @ terms[is_row], terms[~is_row].sum(axis=0), 1
+        scaled = weights * self.scales[used] * np.where(is_row, self.scales[used], 1)
+        factors, _ = integers([*scaled, 1 if self.is_lts else weights[is_row].sum()])
+        terms, previous = rows * factors[:-1, None], 1
+        matrix, pull = 2 * product(rows[is_row].T, terms[is_row]), terms[~is_row].sum(axis=0)
         matrix[0] -= pull
         matrix[:, 0] -= pull
         matrix[0, 0] -= 2 * factors[-1]
@@ -483,13 +496,10 @@ class Lemma:
         _, tangent, _, multipliers = self.split_hints(hints)
         touch = (nodes.mid + (tangent - 1) * nodes.half) @ self.forms.T
         pull = slopes * touch
-        gradient, drop = (
-            2 * (pull @ self.forms) - multipliers @ self.walls,
-            np.einsum("ij,ij->i", pull, touch),
-        )
-        least = (
-            (gradient * nodes.mid).sum(axis=1) - drop + constant * w**2 + np.minimum(constant, 0) * w_half**2
-        )
+        gradient = 2 * (pull @ self.forms) - multipliers @ self.walls
+        drop = np.einsum("ij,ij->i", pull, touch)
+        least = (gradient * nodes.mid).sum(axis=1) - drop + constant * w**2
+        least += np.minimum(constant, 0) * w_half**2
         gradient[:, 0] += 2 * constant * w * (w_half > 0)
         least -= (abs(gradient) * nodes.half).sum(axis=1)
         sizes = 2 * (abs(pull) @ abs(self.forms)) + multipliers @ abs(self.walls)
@@ -503,35 +513,28 @@ class BlockLemma(Lemma):
     def __init__(self, table: Table, count: float, width: float, frame: Floats) -> None:
         super().__init__(table, count, width, frame)
         sizes = np.unique(table.blocks, return_counts=True)[1]
-        afford(200 * self.n_axes * max((sizes**2).sum(), 2**self.n_axes))
+        afford((sizes**2).sum() * self.n_axes * (50 + bits(self.framed) + bits(tops_and_belows(self.scales))))
         self.members = np.split(np.argsort(table.blocks, kind="stable"), sizes.cumsum()[:-1])
         pairs = [pair for rows in self.members for pair in itertools.product(rows.tolist(), repeat=2)]
         self.anchor, self.member = np.array(pairs).T
-        self.anchor_starts, self.block_starts = (
-            np.r_[0, np.repeat(sizes, sizes).cumsum()[:-1]],
-            sizes.cumsum() - sizes,
-        )
-        # A row's form when the intercept puts the anchor, another row of its block, on the band's upper edge.
-        tops, belows = np.array([scale.as_integer_ratio() for scale in self.scales], dtype=object)[
-            self.anchor
-        ].T
+        self.anchor_starts = np.flatnonzero(np.diff(self.anchor, prepend=-1))
+        self.block_starts = sizes.cumsum() - sizes
+        # A member's form when the intercept puts the anchor on the band's upper edge.
+        tops, belows = (side[self.anchor] for side in tops_and_belows(self.scales))
         bands = (self.framed[self.member] - self.framed[self.anchor]) * tops[:, None]
         bands[:, 0] += belows * self.below
         self.bands = rounded(bands, self.scales[self.member] / (tops * self.below))
         self.exact_bands = table.exact[self.member] - table.exact[self.anchor]
         self.moved = np.zeros((len(pairs) + len(self.walls), 0))
-        lightest, self.centred = self.scales[: self.n_rows].copy(), np.empty_like(self.forms)
-        for rows in self.members:
-            lightest[rows] = lightest[rows].min()
-        self.levelled = rounded(self.framed[: self.n_rows], lightest / self.below)
-        for rows in self.members:
-            self.centred[rows] = self.levelled[rows] - self.levelled[rows].mean(axis=0)
+        self.ratios, self.means = np.ones(self.n_rows), np.zeros_like(self.forms)
+        for rows in self.members:  # Each row's weight over its block's least, and its share of their mean.
+            ratios = np.minimum(self.scales[rows] / self.scales[rows].min(), 2**100).astype(float)
+            self.ratios[rows] = ratios
+            self.means[rows] = np.outer(ratios, ratios @ self.forms[rows] / (ratios @ ratios))
 
     def possible(self, nodes: Nodes, centre: Floats, radius: Floats) -> Bools:
-        is_near = ~(abs(centre) - radius > (nodes.mid + nodes.half)[:, :1])
-        if (is_left := nodes.status != DROPPED).all():
-            return is_near
-        return is_near & is_left[:, self.anchor] & is_left[:, self.member]
+        is_near, is_left = ~(abs(centre) - radius > (nodes.mid + nodes.half)[:, :1]), nodes.status != DROPPED
+        return is_near if is_left.all() else is_near & is_left[:, self.anchor] & is_left[:, self.member]
 
     def depths(self, possible: Bools) -> Ints:
         """For each anchor, block by block, how many rows may be in the band with it."""
@@ -548,40 +551,74 @@ class BlockLemma(Lemma):
 
     def are_corners_positive(self, corners: Floats, margins: Floats, hints: Floats) -> Bools:
         multipliers = self.split_hints(hints)[3]
-        pull, size = multipliers @ self.walls, multipliers @ abs(self.walls)
-        charge = corners @ pull[:, :, None] + self.rounding * (abs(corners) @ size[:, :, None])
-        return (margins > charge[:, :, 0] + TINY).all(axis=1)
+        pull, size = (multipliers @ self.walls)[:, None], (multipliers @ abs(self.walls))[:, None]
+        return (margins > (corners * pull + self.rounding * abs(corners) * size).sum(axis=2) + TINY).all(1)
 
     def margins(self, nodes: Nodes) -> tuple[Floats, Floats]:
         """The corners, and by how much the best fit at each fails, less an allowance for curvature."""
-        require(self.is_lts and abs(self.levelled).max() < 2.0**99, "the sum rule does not suit these blocks")
-        signs = np.array(list(itertools.product((-1.0, 1.0), repeat=self.n_axes)))
-        corners = nodes.mid[:, None] + (moves := signs * nodes.half[:, None])
-        curvature = ((moves @ (self.centred.T @ self.centred)) * moves).sum(axis=2)
-        sizes = nodes.half @ (abs(self.centred) + abs(self.levelled)).T
-        curvature += 4 * self.rounding * (sizes * sizes).sum(axis=1, keepdims=True)
-        points, which = np.unique(corners.reshape(-1, self.n_axes), axis=0, return_inverse=True)
-        error = self.rounding * np.linalg.norm(abs(self.levelled) @ abs(points.T) + TINY, axis=0)
-        root = np.sqrt(self.trimmed_sums(self.levelled @ points.T)) * (1 - self.rounding)
-        least = (np.maximum(root - error, 0) ** 2)[which.reshape(curvature.shape)]
-        return corners, least - (curvature + corners[:, :, 0] ** 2) * (1 + self.rounding)
-
-    def trimmed_sums(self, values: Floats) -> Floats:
-        """For each column, the least sum of squares of `count` values about their blocks' means."""
-        totals, most_dropped = np.zeros((1, values.shape[1])), self.n_rows - int(self.count)
-        for rows in self.members:  # `totals` is by the count of rows dropped so far.
-            ordered, size = np.sort(values[rows], axis=0), len(rows)
-            joined = np.full((len(totals) + size, values.shape[1]), np.inf)
-            joined[size:], sums, squares = totals, np.zeros_like(ordered), np.zeros_like(ordered)
-            for length in range(1, size + 1):
-                n_dropped = size - length
-                rise = ordered[length - 1 :] - ordered[: n_dropped + 1]
-                sums, squares = sums[: n_dropped + 1] + rise, squares[: n_dropped + 1] + rise * rise
-                best = (squares * (1 - 2 * self.rounding) - sums * sums / length).min(axis=0)
+        is_tame = abs(self.forms).max() < 2.0**99 and self.ratios.max() < 2.0**99
+        require(self.table.method in ("lts", "S") and is_tame, "the sum rule does not suit these blocks")
+        afford(32 * len(nodes.mid) * self.n_rows * 2**self.n_axes)
+        moves = np.array(list(itertools.product((-1.0, 1.0), repeat=self.n_axes))) * nodes.half[:, None]
+        corners, centred = nodes.mid[:, None] + moves, self.forms - self.means
+        sizes = nodes.half @ (abs(self.forms) + abs(self.means)).T
+        bends = (moves @ (centred.T @ centred) * moves).sum(axis=2)
+        bends += 4 * self.rounding * (sizes * sizes).sum(axis=1, keepdims=True)
+        w = np.ones((len(moves), 1)) if self.is_lts else (nodes.mid + nodes.half)[:, :1]
+        bends *= 1 if self.is_lts else 3 / w**2
+        points, which = np.unique(np.vstack(corners / w[:, None]), axis=0, return_inverse=True)
+        values, errors = self.forms @ points.T, self.rounding * (abs(self.forms) @ abs(points.T)) + TINY
+        errors *= abs(values) - errors < FAR * self.ratios[:, None]  # Clipping only draws rows together.
+        values, enough = np.clip(values / self.ratios[:, None], -FAR, FAR), np.full(len(points), np.inf)
+        np.minimum.at(enough, which.ravel(), (bends.ravel() + 1e-8) / (4 * len(self.members)))
+        tables = (self.least_losses(values[rows], self.ratios[rows], enough) for rows in self.members)
+        if not self.is_lts:
+            least = self.count + sum(tables)[0] - 2 * errors.sum(axis=0) - 4 * self.rounding * self.n_rows
+            return corners, least[which.reshape(bends.shape)] - bends * (1 + self.rounding)
+        totals = np.zeros((1, len(points)))  # By the count of rows dropped so far.
+        for table in tables:
+            joined = np.full((len(totals) + len(table), len(points)), np.inf)
+            for n_dropped, least in enumerate([*np.maximum(table[::-1], 0), 0.0]):
                 window = joined[n_dropped : n_dropped + len(totals)]
-                np.minimum(window, totals + np.maximum(best, 0), out=window)
-            totals = joined[: most_dropped + 1]
-        return totals.min(axis=0)
+                np.minimum(window, totals + least, out=window)
+            totals = joined[: max(self.n_rows - int(self.count), 0) + 1]
+        root = np.sqrt(totals.min(axis=0)) * (1 - self.rounding) - np.linalg.norm(errors, axis=0)
+        least = (np.maximum(root, 0) ** 2)[which.reshape(bends.shape)]
+        return corners, least - (bends + corners[:, :, 0] ** 2) * (1 + self.rounding)
+
+    def least_losses(self, values: Floats, ratios: Floats, enough: Floats) -> Floats:
+        """For each column, a block's loss at its best intercept, or less. LTS has one for each count."""
+        if self.is_lts and np.all(ratios == 1):  # The best rows are then neighbours.
+            ordered, sums, squares, table = np.sort(values, axis=0), 0 * values, 0 * values, 0 * values
+            for last in range(1, len(values)):
+                rise = ordered[last:] - ordered[:-last]
+                sums, squares = sums[:-1] + rise, squares[:-1] + rise * rise
+                table[last] = (squares * (1 - 2 * self.rounding) - sums * sums / (last + 1)).min(axis=0)
+            return table
+
+        def losses(distances: Floats) -> Floats:
+            squares = (ratios * distances) ** 2
+            if self.is_lts:
+                return np.sort(squares, axis=1).cumsum(axis=1) * (1 - self.rounding)
+            inside = np.minimum(squares, 1) - 1
+            return (inside * inside * inside).sum(axis=1, keepdims=True)
+
+        # Halve intervals of intercepts. Each adds its bound to `table` once that is near enough to `best`.
+        column, centre = np.arange(values.shape[1]), np.zeros((values.shape[1], 1))
+        half = 2.0 ** math.frexp(abs(values).max() + 1)[1]
+        best, table = np.full((2, len(column), len(values) if self.is_lts else 1), np.inf)
+        bend = (1 if self.is_lts else 3) * (ratios @ ratios) * (1 + self.rounding)
+        while len(column):
+            self.table.clock.tick()
+            afford(32 * len(column) * len(values))
+            distances = abs(values.T[column] - centre) * (1 - 2.0**-52)
+            np.minimum.at(best, column, at_centre := losses(distances))
+            least = np.maximum(at_centre - bend * half**2, losses(np.maximum(distances - half, 0)))
+            is_open = (least < best[column] - enough[column, None]).any(axis=1) & (half > 2.0**-28)
+            np.minimum.at(table, column[~is_open], least[~is_open])
+            column, centre, half = np.tile(column[is_open], 2), centre[is_open], half / 2
+            centre = np.vstack([centre - half, centre + half])
+        return table.T
 
 
 def check_tree(lemma: Lemma, fields: Fields) -> int:
@@ -589,24 +626,20 @@ def check_tree(lemma: Lemma, fields: Fields) -> int:
     n_steps, n_hints = (int(fields.counts(name, most=MOST_BYTES)) for name in ("n_steps", "n_hints"))
     afford(8 * (n_steps + n_hints))
     steps, lengths = (fields.packed(name, "<i4", n_steps) for name in ("steps", "hint_counts"))
-    places, values = (
-        fields.packed("hint_places", "<i4", n_hints),
-        fields.packed("hint_values", "<f4", n_hints),
-    )
+    places = fields.packed("hint_places", "<i4", n_hints)
+    values = fields.packed("hint_values", "<f4", n_hints)
     require(np.all((steps >= SUM) & (steps < lemma.n_axes + lemma.n_rows)), "a step is unknown")
     is_valid = np.all((lengths >= 0) & (lengths <= lemma.n_hints)) and lengths.sum(dtype=np.int64) == n_hints
     require(is_valid and np.all((places >= 0) & (places < lemma.n_hints)), "the hints are misplaced")
     require(np.all(np.isfinite(values) & (values >= 0)), "a hint is negative or not finite")
     roots = lemma.roots(bool(fields.counts("faces", most=1)))
-    ends, second_child = (
-        lengths.cumsum(dtype=np.int32),
-        2 * (steps >= 0).cumsum(dtype=np.int32) + len(roots.place) - 1,
-    )
+    ends = lengths.cumsum(dtype=np.int32)
+    second_child = 2 * (steps >= 0).cumsum(dtype=np.int32) + len(roots.place) - 1
     require(n_steps and second_child[-1] == n_steps - 1, "the tree has missing or surplus branches")
     stack, size, done, started = [roots], lemma.batch_size(), 0, time.monotonic()
     while stack:
         lemma.table.clock.tick(done, n_steps, started)
-        afford(len(stack) * size * (lemma.n_rows + 16 * lemma.n_axes + 16))
+        afford(sum(field.nbytes for waiting in stack for field in waiting))
         nodes = take(stack, size)
         step, length = steps[nodes.place], lengths[nodes.place]
         source = np.repeat(ends[nodes.place] - length.cumsum(), length) + np.arange(length.sum())
@@ -634,15 +667,14 @@ def take(stack: list[Nodes], size: int) -> Nodes:
     return Nodes(*map(np.concatenate, zip(*taken, strict=True)))
 
 
-def check_lemma(model: Model, rows: Ints, fields: Fields, count: float, width: float, clock: Clock) -> int:
-    require(count.is_integer() or model.method == "S", "the count must be a whole number")
+def check_lemma(model: Model, rows: Ints, claim: Claim, fields: Fields, clock: Clock) -> int:
     walls = np.unique(fields.counts("walls", -1, most=len(model.walls) - 1))
     signs = fields.counts("signs", -1, len(model.l1_columns), least=-1, most=1)
     afford(8 * len(signs) * len(model.names))
     blocks = fields.counts("blocks", len(rows) if fields["blocks"] else 0, most=len(rows) - 1)
     table = Table(model, rows, walls, signs, blocks, clock)
     k = table.exact.shape[1]
-    lemma = (BlockLemma if len(blocks) else Lemma)(table, count, width, fields.numbers("frame", k, k))
+    lemma = (BlockLemma if len(blocks) else Lemma)(table, *claim[1:], fields.numbers("frame", k, k))
     shares = fields.counts("shares", -1, most=len(rows))
     lemma.set_quotas(fields.counts("groups", len(rows), most=len(shares) - 1), shares)
     for direction in fields.items_of("directions", list):
@@ -652,10 +684,8 @@ def check_lemma(model: Model, rows: Ints, fields: Fields, count: float, width: f
     return check_tree(lemma, fields)
 
 
-def follows(
-    model: Model, sizes: Ints, claims: list[tuple[int, float, float]], bound: float, clock: Clock
-) -> bool:
-    """Whether claims (part, count, width) about parts of these sizes give the lower bound. Step 2."""
+def follows(model: Model, sizes: Ints, claims: list[Claim], bound: float, clock: Clock) -> bool:
+    """Whether claims about parts of these sizes give the lower bound. Step 2."""
     if model.method != "lts":
         most: list[Any] = [math.inf if model.method == "S" else size + 1 for size in sizes.tolist()]
         for part, count, width in claims:
@@ -690,71 +720,52 @@ def check(file: Fields, clock: Clock) -> Verdict:
     sizes, claims, n_steps = np.bincount(parts), [], 0
     require(sizes.all(), "a part has no rows")
     for fields in lemmas:
-        count = float(
-            fields.numbers("count", least=TINY if model.method == "S" else 1, most=model.n_rows + 1)
-        )
+        count = float(fields.numbers("count", least=TINY, most=model.n_rows + 1))
+        require(count.is_integer() or model.method == "S", "a lemma's count must be a whole number")
         width = float(fields.numbers("width", least=math.ulp(0.0)))
         claims.append((int(fields.counts("part", most=len(sizes) - 1)), count, width))
-    require(
-        lower == 0 or follows(model, sizes, claims, lower, clock), "the lemmas do not give the lower bound"
-    )
-    for number, (fields, (part, count, width)) in enumerate(zip(lemmas, claims, strict=True)):
+    require(not lower or follows(model, sizes, claims, lower, clock), "the lemmas do not give the bound")
+    for number, (fields, claim) in enumerate(zip(lemmas, claims, strict=True)):
         try:
-            n_steps += check_lemma(model, np.flatnonzero(parts == part), fields, count, width, clock)
+            n_steps += check_lemma(model, np.flatnonzero(parts == claim[0]), claim, fields, clock)
         except Refusal as refusal:
             raise Refusal(f"in lemma {number}, {refusal}") from None
     return Verdict(True, lower, upper, describe(file, model, point, lower, upper, n_steps))
 
 
 def describe(file: Fields, model: Model, point: Exact, lower: float, upper: float, n_steps: int) -> str:
-    def label(text: Any) -> str:
-        return repr(text[:200] if type(text) is str else "")
-
-    def digits(value: Any, rounding: str | None = None) -> str:
-        return f"{Context(prec=9, rounding=rounding).divide(*Fraction(value).as_integer_ratio()):g}"
+    def digits(value: Any, rounding: str = "ROUND_HALF_EVEN") -> str:
+        return f"{Context(prec=9, rounding=rounding).divide(*value.as_integer_ratio()):g}"
 
     n_constraints = len(model.walls) + len(model.equalities) + (len(model.l1_columns) > 0)
-    subject = f"that meet the {n_constraints} constraint(s) in the file " if n_constraints else ""
-    objective = OBJECTIVES[model.method].format(model.k0 if model.method == "S" else model.need)
+    feasible = f"that meet the file's {n_constraints} constraint(s) " * (n_constraints > 0)
+    weighted = "weighted " * bool((model.root_weights != 1).any())
+    objective = OBJECTIVES[model.method].format(weighted, model.k0 if model.method == "S" else model.need)
     digest = hashlib.sha256(np.r_[model.given.ravel(), model.root_weights].astype("<f8").tobytes())
-    named = (
-        f"{label(name)} = {digits(Fraction(v, point[0]))}"
-        for name, v in zip(file["names"], point[1:], strict=True)
+    labels = [repr(text[:200] if type(text) is str else "") for text in (file["response"], file["formula"])]
+    values = [digits(Fraction(value, point[0])) for value in point[1:]]
+    named = ", ".join(f"{name[:200]!r} = {value}" for name, value in zip(model.names, values, strict=True))
+    return (
+        f"The proof holds. No coefficients {feasible}give an objective below {digits(lower, 'ROUND_FLOOR')}, "
+        f"and those in the file give at most {digits(upper, 'ROUND_CEILING')}.\n"
+        f"Gap: {100 * (1 - lower / upper if upper else 0):.4f}%, after checking {n_steps:,} steps.\n"
+        f"Objective ({model.method}): {objective}.\n"
+        f"Data: {model.n_rows:,} rows of exact {file['numbers']} numbers, digest {digest.hexdigest()[:32]}.\n"
+        f"Labels, which are not checked: response {labels[0]}, formula {labels[1]}.\n"
+        f"Coefficients{', moved onto the constraints' * any(file['shift'][1:])}: {named}."
     )
-    lines = [
-        f"The proof holds, in {n_steps:,} steps. No coefficients {subject}give an objective below "
-        f"{digits(lower, ROUND_FLOOR)}, and those in the file give at most {digits(upper, ROUND_CEILING)}."
-        + (f" The gap is {100 * (1 - lower / upper):.2g}%." if upper else ""),
-        f"Objective ({model.method}): {objective}"
-        + ", weighted" * bool((model.root_weights != 1).any())
-        + ".",
-        f"Data: {model.n_rows:,} rows of exact {file['numbers']} numbers, SHA-256 {digest.hexdigest()[:32]}.",
-        f"Labels, not checked: response {label(file['response'])}, formula {label(file['formula'])}.",
-        f"Coefficients{', moved onto the constraints' * any(file['shift'][1:])}: {', '.join(named)}.",
-    ]
-    return "\n".join(lines)
 
 
-def is_watched() -> bool:
-    return sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+def verify(path: Any, *, time_limit: float | None = None, progress: Any = None, first: Any = bool) -> Verdict:
+    """Check a proof file. A damaged or false one gives a verdict that does not hold, and says why.
 
-
-def verify(
-    path: str | os.PathLike[str],
-    *,
-    time_limit: float | None = None,
-    progress: bool | None = None,
-    first: Any = None,
-) -> Verdict:
-    """Check a proof file. A damaged or false one gives a verdict that does not hold, and says why."""
-    shows = is_watched() if progress is None else progress
+    `first` may look at the file's fields before the check, and raise a `Refusal`.
+    """
     try:
         require(math.ulp(0.0) * np.ones(1)[0] > 0, "this process flushes tiny numbers to zero")
-        file = read(path)
-        if first is not None:
-            first(file)
+        first(file := read(path))
         with np.errstate(all="ignore"):
-            return check(file, Clock(DEFAULT_SECONDS if time_limit is None else time_limit, shows))
+            return check(file, Clock(DEFAULT_SECONDS if time_limit is None else time_limit, progress))
     except (Refusal, MemoryError) as reason:
         return Verdict(False, 0.0, math.inf, f"The proof is not accepted: {str(reason) or 'out of memory'}.")
 
@@ -766,14 +777,11 @@ def main(argv: Sequence[str] | None = None) -> int:
     parser.add_argument("--time-limit", type=float, metavar="SECONDS", help="by default, one hour")
     arguments = parser.parse_args(argv)
     try:
-        verdict = verify(arguments.file, time_limit=arguments.time_limit)
+        verdict = verify(arguments.file, time_limit=arguments.time_limit, progress=True)
     except OSError as error:
         parser.error(f"cannot read {arguments.file}: {error.strerror}")
-    print(
-        verdict.message.encode(encoding := sys.stdout.encoding or "utf-8", "backslashreplace").decode(
-            encoding
-        )
-    )
+    encoding = sys.stdout.encoding or "utf-8"
+    print(verdict.message.encode(encoding, "backslashreplace").decode(encoding))
     return 0 if verdict.holds else 1
 
 

@@ -42,11 +42,11 @@ def frame_for(table: Table, count: float, width: float, resid: Floats) -> Floats
         slopes = forms[:, 1:] * np.where(is_inside, 1.0, 0.3)[:, None]
         faint = usual * np.vstack([1e-3 * walls[:, 1:], 1e-14 * np.eye(len(step))])
         root = np.linalg.qr(np.vstack([slopes, faint]))[1] / (_REACH * edge * math.sqrt(count))
-        whitening = solve_triangular(root, np.eye(len(root)))
+        whitening = solve_triangular(root, np.eye(len(root)), check_finite=False)
         frame[:, 0] += frame[:, 1:] @ step
         frame[:, 1:] = frame[:, 1:] @ whitening
         if not np.isfinite(frame).all():
-            raise FloatingPointError("The frame is beyond the range of floating point.")
+            raise np.linalg.LinAlgError("The frame is beyond the range of floating point.")
     frame[:, 1:] = frame[:, 1:] @ _shears(slopes @ whitening)
     return frame
 

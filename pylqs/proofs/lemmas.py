@@ -3,7 +3,9 @@
 import math
 import sys
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +15,12 @@ from pylqs.proofs.box_trees import BlockChooser, BoxChooser
 from pylqs.proofs.checker import MOST_BYTES, BlockLemma, Clock, Lemma, Model, Refusal, Table
 from pylqs.proofs.frames import frame_for
 from pylqs.proofs.row_trees import RowChooser
-from pylqs.proofs.trees import Stuck, Tree
+from pylqs.proofs.trees import Chooser, Stuck, Tree
 from pylqs.solvers.progress import duration
 
 _NONE = np.zeros(0, dtype=np.int64)
-# In a chooser's microseconds: the first spell of growth, before any forecast.
-_FIRST_SPELL = 2e5
+# In a chooser's microseconds: the first spell of growth, and the work left at which a rival is forecast.
+_FIRST_SPELL, _WORTH_A_FORECAST = 2e5, 1e6
 _MOST_ROWS_FOR_ROW_TREES, _MOST_AXES_FOR_BOXES, _MOST_AXES_FOR_BLOCKS = 2000, 30, 8
 # A forecast must pass a limit by this factor, since forecasts are rough.
 _DOUBT = 3
@@ -39,7 +41,7 @@ class Budget(Clock):
         if spent > self.limit:
             raise TooLarge(f"The proof was not finished within the time limit of {self.limit:g} s.")
         if self.shows and done and spent > self.due:
-            self.due = spent + 2
+            self.due = spent + 5
             print(f"Wrote {done:,} of about {total:,} steps in {spent:.0f} s", file=sys.stderr)
 
 
@@ -67,124 +69,116 @@ class Beaten(Exception):
 class _Attempt:
     tree: Tree
     fields: dict[str, Any]
-    n_left: float = 0.0
+    n_left: float | None = None
     seconds: float = 0.0
 
     @property
     def work_left(self) -> float:
         """A forecast that has already proved too low is not believed."""
+        if self.n_left is None:
+            return _WORTH_A_FORECAST
         return max(self.n_left, self.tree.n_steps / 4) * self.tree.chooser.cost
 
 
 def prove(model: Model, claim: Claim, budget: Budget) -> dict[str, Any]:
-    """The lemma as the file holds it. The kinds of tree race, and the best forecast leads."""
-    attempts, spell, resid = _attempts(model, claim, budget), _FIRST_SPELL, None
-    while attempts:
+    """The lemma as the file holds it. The kinds of tree race, and the one with the best forecast leads."""
+    attempts, refusal = _attempts(model, claim, budget)
+    spell, most_work, resid = _FIRST_SPELL, math.inf, None
+    while attempts := [attempt for attempt in attempts if attempt.work_left < most_work]:
         attempt = min(attempts, key=lambda attempt: attempt.work_left)
+        tree = attempt.tree
         try:
-            if attempt.n_left or spell == _FIRST_SPELL:
-                if attempt.seconds > 0.5:
-                    _refuse_if_hopeless(attempt, budget)
+            if attempt.n_left is not None or spell == _FIRST_SPELL:
                 _grow(attempt, spell, budget)
-                if not attempt.tree.stack:
-                    return attempt.fields | attempt.tree.fields()
+                if not tree.stack:
+                    return attempt.fields | tree.fields()
                 spell *= 2
             rivals = [other.work_left for other in attempts if other.n_left and other is not attempt]
-            attempt.n_left = attempt.tree.forecast(30 * min(rivals, default=1e30) / attempt.tree.chooser.cost)
+            attempt.n_left = tree.forecast(30 * min(rivals, default=1e30) / tree.chooser.cost)
+            continue
         except Stuck as stuck:
-            attempts.remove(attempt)
-            lemma, point = attempt.tree.lemma, stuck.point
-            if point is not None and point[0] > 0 and not isinstance(lemma, BlockLemma):
-                resid = lemma.forms @ point * (claim.width / point[0])
-                if _is_plainly_better(lemma, point):
-                    break
+            if not len(tree.lemma.table.blocks):
+                resid = tree.lemma.forms @ stuck.point * (claim.width / stuck.point[0])
+            if stuck.is_better:
+                raise Beaten(resid) from None
             # Another kind of tree may succeed where rounding stopped this one, if it is not far larger.
-            most = 10 * max(attempt.tree.n_steps * attempt.tree.chooser.cost, 1e6)
-            attempts = [other for other in attempts if other.work_left < most]
-            for other in attempts:
-                other.fields["patience"] = most
-        except Refusal:  # A limit of the checker's, which another kind of tree may not meet.
-            attempts.remove(attempt)
-        attempts = [a for a in attempts if a.work_left < a.fields.get("patience", math.inf)]
+            most_work = 10 * max(tree.n_steps * tree.chooser.cost, _WORTH_A_FORECAST)
+        except Refusal as error:
+            refusal = error
+        except np.linalg.LinAlgError:
+            pass
+        attempts = [other for other in attempts if other is not attempt]
+    if refusal is not None and most_work == math.inf:
+        raise refusal
     raise Beaten(resid)
-
-
-def _is_plainly_better(lemma: Lemma, point: Floats) -> bool:
-    squares = np.sort((lemma.forms @ point / point[0]) ** 2)
-    if (lemma.walls @ point < 0).any():
-        return False
-    if lemma.table.method == "S":
-        return (np.maximum(1 - squares, 0) ** 3).sum() >= lemma.count
-    kept = squares[: int(lemma.count)]
-    return (kept.sum() if lemma.is_lts else kept[-1]) < 1
 
 
 def _grow(attempt: _Attempt, work: float, budget: Budget) -> None:
     tree, started = attempt.tree, time.monotonic()
-    total, goal = int(tree.n_steps + attempt.n_left), tree.n_steps + work / tree.chooser.cost
+    if attempt.seconds > 0.5 and attempt.n_left:
+        _refuse_if_hopeless(tree, attempt.n_left, attempt.seconds, budget)
+    total, goal = int(tree.n_steps + (attempt.n_left or 0)), tree.n_steps + work / tree.chooser.cost
     while tree.stack and tree.n_steps < goal:
         budget.tick(tree.n_steps, max(total, tree.n_steps))
         tree.grow()
         if 8 * (tree.n_steps + tree.n_hints) > MOST_BYTES:
-            raise TooLarge(
-                f"The proof passed the limit of {MOST_BYTES >> 20} MiB after {tree.n_steps:,} steps."
-            )
+            raise TooLarge(f"The proof passed {MOST_BYTES >> 20} MiB unpacked, at {tree.n_steps:,} steps.")
     attempt.seconds += time.monotonic() - started
 
 
-def _refuse_if_hopeless(attempt: _Attempt, budget: Budget) -> None:
-    tree = attempt.tree
-    seconds = attempt.seconds * attempt.n_left / tree.n_steps
-    size = 8 * (tree.n_steps + tree.n_hints) * (1 + attempt.n_left / tree.n_steps)
+def _refuse_if_hopeless(tree: Tree, n_left: float, seconds_so_far: float, budget: Budget) -> None:
+    seconds = seconds_so_far * n_left / tree.n_steps
+    size = 8 * (tree.n_steps + tree.n_hints) * (1 + n_left / tree.n_steps)
     if seconds > _DOUBT * budget.left() or size > _DOUBT * MOST_BYTES:
         raise TooLarge(
-            f"The proof is forecast to take {duration(seconds)}, with {attempt.n_left:.1g} steps and "
-            f"{size / 2**20:,.0f} MiB unpacked. The limits are {budget.limit:g} s and {MOST_BYTES >> 20} MiB."
+            f"The proof is forecast to take {duration(seconds)}, with {n_left:.1g} steps and "
+            f"{size / 2**20:.3g} MiB unpacked. The limits are {budget.limit:g} s and {MOST_BYTES >> 20} MiB."
         )
 
 
-def _attempts(model: Model, claim: Claim, budget: Budget) -> list[_Attempt]:
-    """The kinds of tree that suit the claim, the most promising first."""
-    walls, n_rows = np.arange(len(model.walls)), len(claim.rows)
+def _attempts(model: Model, claim: Claim, budget: Budget) -> tuple[list[_Attempt], Refusal | None]:
+    """The kinds of tree that suit the claim, the most promising first, and why any other could not start."""
     attempts, refusal = list[_Attempt](), None
-
-    def start(table: Table, frame: Floats, kind: type, chooser: Any) -> None:
-        lemma = kind(table, claim.count, claim.width, frame)
-        fields = {"part": claim.part, "count": claim.count, "width": claim.width, "frame": frame.tolist()}
-        fields |= {"walls": walls.tolist(), "signs": signs.tolist(), "blocks": table.blocks.tolist()}
-        attempts.append(_Attempt(Tree(chooser(lemma)), fields))
-
-    if len(claim.levels):
+    for uses_blocks in (True, False) if len(claim.levels) else (False,):
+        if attempts and len(model.names) > _MOST_AXES_FOR_BOXES // 2:
+            break
+        if uses_blocks:
+            walls, signs, blocks = _for_blocks(model, claim)
+        else:
+            walls, signs, blocks = np.arange(len(model.walls)), claim.signs, _NONE
+        fields: dict[str, Any] = {"part": claim.part, "count": claim.count, "width": claim.width}
+        fields |= {"walls": walls.tolist(), "signs": signs.tolist(), "blocks": blocks.tolist()}
         try:
-            walls, signs, table = _block_table(model, claim, budget)
-            if table.exact.shape[1] <= _MOST_AXES_FOR_BLOCKS:
-                start(
-                    table, frame_for(table, claim.count, claim.width, claim.resid), BlockLemma, BlockChooser
-                )
-        except (Refusal, FloatingPointError) as error:
+            table = Table(model, claim.rows, walls, signs, blocks, budget)
+            if kinds := _kinds(table, claim):
+                frame = frame_for(table, claim.count, claim.width, claim.resid)
+            for kind in kinds:
+                lemma = (BlockLemma if uses_blocks else Lemma)(table, claim.count, claim.width, frame)
+                attempts.append(_Attempt(Tree(kind(lemma)), fields | {"frame": frame.tolist()}))
+        except Refusal as error:
             refusal = error
-    if not attempts or len(model.names) <= _MOST_AXES_FOR_BOXES // 2:
-        try:
-            walls, signs = np.arange(len(model.walls)), claim.signs
-            table = Table(model, claim.rows, walls, signs, _NONE, budget)
-            frame, k = frame_for(table, claim.count, claim.width, claim.resid), table.exact.shape[1]
-            kinds: list[Any] = [BoxChooser] if k <= _MOST_AXES_FOR_BOXES or model.method == "S" else []
-            if model.method != "S" and (n_rows <= _MOST_ROWS_FOR_ROW_TREES or not kinds):
-                kinds.insert(int(n_rows > 8 * k), lambda lemma: RowChooser(lemma, claim.resid))
-            for chooser in kinds:
-                start(table, frame, Lemma, chooser)
-        except (Refusal, FloatingPointError) as error:
-            refusal = error
-    if not attempts and isinstance(refusal, Refusal) and "MiB" in str(refusal):
-        raise TooLarge(f"The proof is too large to check: {refusal}.")
-    return attempts
+        except np.linalg.LinAlgError:
+            pass
+    return attempts, refusal
 
 
-def _block_table(model: Model, claim: Claim, budget: Budget) -> tuple[Ints, Ints, Table]:
-    """The table with each row less its block's best row, and the walls that need no block's intercept."""
+def _kinds(table: Table, claim: Claim) -> list[Callable[[Any], Chooser]]:
+    n_rows, n_axes = len(claim.rows), table.exact.shape[1]
+    if len(table.blocks):
+        return [BlockChooser] if n_axes <= _MOST_AXES_FOR_BLOCKS else []
+    by_rows = partial(RowChooser, resid=claim.resid)
+    if table.method != "S" and n_axes > _MOST_AXES_FOR_BOXES:
+        return [by_rows]
+    if table.method == "S" or n_rows > _MOST_ROWS_FOR_ROW_TREES:
+        return [BoxChooser]
+    return [BoxChooser, by_rows] if n_rows > 8 * n_axes else [by_rows, BoxChooser]
+
+
+def _for_blocks(model: Model, claim: Claim) -> tuple[Ints, Ints, Ints]:
+    """The walls and signs that need no block's intercept, and for each row the best one of its block."""
     best = np.argsort(np.abs(claim.resid), kind="stable")
     blocks = best[np.unique(claim.levels[best], return_index=True)[1]][claim.levels]
     varies = (model.rows[claim.rows] != model.rows[claim.rows[blocks]]).any(axis=0)[1:]
     walls = np.flatnonzero(~(model.walls[:, 1:][:, ~varies] != 0).any(axis=1))
     signs = np.unique(claim.signs * varies[model.l1_columns], axis=0) if claim.signs.size else claim.signs
-    return walls, signs, Table(model, claim.rows, walls, signs, blocks, budget)
+    return walls, signs, blocks

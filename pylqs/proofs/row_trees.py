@@ -53,7 +53,7 @@ class RowChooser:
             self._close_bands(choice, at[is_new], is_kept[is_new], points[is_new])
         for node in np.flatnonzero(is_kept.sum(axis=1) >= self.lemma.count):
             if choice.steps[at[node]] != CONFLICT and not close_exactly(choice, at[node]):
-                raise Stuck(points[node])
+                raise Stuck(self.lemma, points[node])
         if (is_open := choice.steps[at] != CONFLICT).any():
             rows = self._worst_rows(nodes.at(at[is_open]), inverse[is_open], points[is_open])
             choice.steps[at[is_open]] = self.lemma.n_axes + rows

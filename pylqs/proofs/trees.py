@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from pylqs.problem import Floats, Ints
+from pylqs.problem import Bools, Floats, Ints
 from pylqs.proofs.checker import Lemma, Nodes, take
 
 UNDECIDED = np.iinfo(np.int32).max
@@ -18,10 +18,21 @@ _BEAM, _DEEPEST_SAMPLE = 192, 600
 
 
 class Stuck(Exception):
-    """Some case cannot be refuted. `point`, if known, is a fit that seems to meet the lemma's width."""
+    """Some case cannot be refuted. `point` is a fit in that case, and `is_better` if it beats the claim."""
 
-    def __init__(self, point: Floats | None = None) -> None:
-        self.point = point
+    def __init__(self, lemma: Lemma, point: Floats) -> None:
+        self.point, self.is_better = point, bool(beats(lemma, point[None])[0])
+
+
+def beats(lemma: Lemma, points: Floats) -> Bools:
+    """Which points, as far as floats can tell, are fits that the lemma says do not exist."""
+    squares = np.sort((points @ lemma.forms.T / points[:, :1]) ** 2, axis=1)
+    if lemma.is_lts:
+        is_within = squares[:, : int(lemma.count)].sum(axis=1) < 1
+    else:
+        counts = np.maximum(1 - squares, 0) ** 3 if lemma.table.method == "S" else squares < 1
+        is_within = counts.sum(axis=1) >= lemma.count
+    return is_within & (points @ lemma.walls.T >= 0).all(axis=1)
 
 
 class Choice:
@@ -104,7 +115,7 @@ class Tree:
         """About how many nodes are left, from a random sample of each level. It stops at `enough`."""
         random, total = np.random.default_rng(self.n_steps), 0.0
         nodes = Nodes(*map(np.concatenate, zip(*self.stack, strict=True)))
-        weights, beam = np.ones(len(nodes.place)), min(_BEAM, 8 * self.lemma.batch_size())
+        weights, beam = np.ones(len(nodes.place)), np.clip(2e4 / self.chooser.cost, 12, _BEAM)
         # Shallow nodes have far larger subtrees, so they are sampled more.
         sizes = np.where(nodes.half > 0, nodes.half, 1.0).prod(axis=1) ** 0.5
         merits = sizes * 0.8 ** np.minimum(np.count_nonzero(nodes.status, axis=1), 200) + 1e-300

@@ -24,7 +24,16 @@ from pylqs.files import replacing
 from pylqs.messages import shown, warn
 from pylqs.problem import Floats, Ints, Problem
 from pylqs.proofs import checker
-from pylqs.proofs.checker import FORMAT, MOST_BYTES, MOST_VALUES, VERSION, Fields, Model, Refusal, Verdict
+from pylqs.proofs.checker import (
+    FORMAT,
+    MOST_FILE_BYTES,
+    MOST_VALUES,
+    VERSION,
+    Fields,
+    Model,
+    Refusal,
+    Verdict,
+)
 from pylqs.proofs.lemmas import Beaten, Budget, Claim, TooLarge, prove
 from pylqs.proofs.parts import claims_for
 from pylqs.proofs.statement import feasible_point, problem_fields, shift_of, upper_bound
@@ -59,18 +68,17 @@ def save_proof(
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the name of a file, not {shown(path)}.")
-    budget = Budget(_seconds(time_limit), _is_shown(progress))
+    budget = Budget(_seconds(time_limit), progress)
     labels = {"response": str(response_name), "formula": formula or "", "names": list(map(str, names))}
     with replacing(path, "the proof") as stream:  # Opened first, so that a bad path fails at once.
         try:
             with np.errstate(all="ignore"):
                 file, shortfall = _contents(problem, solution, labels, budget)
         except (TooLarge, Refusal) as error:
-            reason = (
-                str(error) if isinstance(error, TooLarge) else f"The proof is too large to check: {error}."
-            )
+            reason = error if isinstance(error, TooLarge) else f"The checker would refuse the proof: {error}."
             raise RuntimeError(
-                f"{reason} No file was written. A fit with a wider gap, such as 0.1, has a smaller proof."
+                f"{reason} No file was written. A lower bound has a smaller proof, so if a longer time_limit "
+                "will not do, fit again with a wider gap, such as 0.3."
             ) from None
         stream.write(file)
     if shortfall:
@@ -101,10 +109,6 @@ def _seconds(time_limit: Any) -> float:
     if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not float(time_limit) > 0:
         raise ValueError(f"time_limit must be a positive number of seconds, not {shown(time_limit)}.")
     return float(time_limit)
-
-
-def _is_shown(progress: bool | None) -> bool:
-    return checker.is_watched() if progress is None else progress
 
 
 def _contents(
@@ -141,8 +145,8 @@ def _contents(
         f"{json.dumps(name)}: {json.dumps(value, separators=(',', ':'))}" for name, value in best.items()
     )
     file = ("{\n" + ",\n".join(lines) + "\n}\n").encode()
-    if len(file) > MOST_BYTES or sum(map(file.count, b",[{")) > MOST_VALUES:
-        raise TooLarge(f"The file would pass the limit of {MOST_BYTES >> 20} MiB or {MOST_VALUES:,} values.")
+    if len(file) > MOST_FILE_BYTES or sum(map(file.count, b",[{")) > MOST_VALUES:
+        raise TooLarge(f"The file would be over {MOST_FILE_BYTES >> 20} MiB or {MOST_VALUES:,} values.")
     return file, shortfall
 
 
