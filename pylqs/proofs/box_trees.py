@@ -13,7 +13,7 @@ from pylqs.proofs.tangents import add_tangents
 from pylqs.proofs.ties import Flats, Ties
 from pylqs.proofs.trees import UNDECIDED, Choice, Stuck, as_stored, beats
 
-_THINNEST = 2.0**-46
+_THINNEST, _NEAREST_ZERO = 2.0**-46, 2.0**-120
 
 
 class BoxChooser:
@@ -53,7 +53,7 @@ class BoxChooser:
             merits = (pulls[is_open] + self._wall_pulls(boxes) + 1e-200) * boxes.half
             axes = np.nan_to_num(merits, nan=0.0).argmax(axis=1)
             half, mid = boxes.half[range(len(at)), axes], boxes.mid[range(len(at)), axes]
-            if (is_thin := half < _THINNEST * np.maximum(np.abs(mid), _THINNEST)).any():
+            if (is_thin := half < _THINNEST * np.maximum(np.abs(mid), _NEAREST_ZERO)).any():
                 raise Stuck(self.lemma, boxes.mid[is_thin.argmax()])
             choice.steps[at] = axes
         return choice
@@ -104,7 +104,8 @@ class BoxChooser:
             errors = slopes * (is_astride + 0.05)
         else:
             errors = slopes
-        errors = errors * (np.sqrt(high) - np.sqrt(low))
+        ranges = np.sqrt(high) - np.sqrt(low)
+        errors = errors * ranges / (1 + ranges * w / (8 * boxes.half @ self.usual[:, None]))
         pulls = errors @ self.sizes
         return pulls / (np.einsum("ij,ij->i", pulls, boxes.half)[:, None] + 1e-300) * self.edge + 1e-6
 

@@ -10,7 +10,7 @@ counts as positive only if it exceeds `rounding` times the sum of its terms' siz
 
 - `rounding` is four times the bound on the relative error of the longest chain of operations, so it holds in
   whatever order NumPy or BLAS adds the terms of a sum.
-- Forms are below 2**101, hints below 2**128 and boxes wider than 2**-100. So nothing overflows, and underflow
+- Forms are below 2**151, hints below 2**128 and boxes wider than 2**-170. So nothing overflows, and underflow
   costs less than TINY. Every rule ends in a strict comparison, which NaN fails.
 """
 
@@ -211,7 +211,7 @@ def rounded(rows: Exact, scales: Exact) -> Floats:
     """Each row times its fraction, correctly rounded. A huge row is shrunk, which only favours the fit."""
     tops, belows = tops_and_belows(scales)
     rows = rows * tops[:, None]
-    return (rows / np.maximum(belows, abs(rows).max(axis=1) >> 100)[:, None]).astype(float)
+    return (rows / np.maximum(belows, abs(rows).max(axis=1) >> 150)[:, None]).astype(float)
 
 
 class Model:
@@ -349,7 +349,7 @@ class Lemma:
         steps, side = np.repeat(steps, 2), np.tile([-1, 1], len(steps))
         at = np.flatnonzero(steps < self.n_axes)
         mid, half = new.mid[at, steps[at]], new.half[at, steps[at]] / 2
-        require(np.all(half >= 2.0**-50 * np.maximum(abs(mid), 2.0**-50)), "a box is too thin to halve")
+        require(np.all(half >= 2.0**-50 * np.maximum(abs(mid), 2.0**-120)), "a box is too thin to halve")
         new.mid[at, steps[at]], new.half[at, steps[at]] = mid + side[at] * half, half
         at = np.flatnonzero(steps >= self.n_axes)
         row, side = steps[at] - self.n_axes, side[at, None].astype(np.int8)
@@ -556,7 +556,7 @@ class BlockLemma(Lemma):
 
     def margins(self, nodes: Nodes) -> tuple[Floats, Floats]:
         """The corners, and by how much the best fit at each fails, less an allowance for curvature."""
-        is_tame = abs(self.forms).max() < 2.0**99 and self.ratios.max() < 2.0**99
+        is_tame = abs(self.forms).max() < 2.0**149 and self.ratios.max() < 2.0**99
         require(self.table.method in ("lts", "S") and is_tame, "the sum rule does not suit these blocks")
         afford(32 * len(nodes.mid) * self.n_rows * 2**self.n_axes)
         moves = np.array(list(itertools.product((-1.0, 1.0), repeat=self.n_axes))) * nodes.half[:, None]
@@ -573,7 +573,12 @@ class BlockLemma(Lemma):
         np.minimum.at(enough, which.ravel(), (bends.ravel() + 1e-8) / (4 * len(self.members)))
         tables = (self.least_losses(values[rows], self.ratios[rows], enough) for rows in self.members)
         if not self.is_lts:
-            least = self.count + sum(tables)[0] - 2 * errors.sum(axis=0) - 4 * self.rounding * self.n_rows
+            least = (
+                self.count
+                + sum(table[0] for table in tables)
+                - 2 * errors.sum(axis=0)
+                - 4 * self.rounding * self.n_rows
+            )
             return corners, least[which.reshape(bends.shape)] - bends * (1 + self.rounding)
         totals = np.zeros((1, len(points)))  # By the count of rows dropped so far.
         for table in tables:

@@ -9,8 +9,9 @@ from scipy.linalg import solve_triangular
 from pylqs.problem import Floats
 from pylqs.proofs.checker import Table, integers, rounded
 
-# The face w = 1 reaches about this many bands from the fit, along each axis.
-_REACH = 4.0
+# The face w = 1 reaches about this many bands from the fit, along each axis. With blocks it reaches
+# further, because on the other faces a huge response spoils the sum rule.
+_REACH, _REACH_WITH_BLOCKS = 4.0, 32.0
 _MOST_SHEARED_ROWS, _MOST_SHEARED_AXES = 400, 12
 
 
@@ -26,6 +27,7 @@ def frame_for(table: Table, count: float, width: float, resid: Floats) -> Floats
     is_inside = np.abs(resid) <= np.sort(np.abs(resid))[min(math.ceil(count), n_rows) - 1]
     wanted = np.where(is_inside, resid / width, 0.0)
     frame = np.diag([1.0, *(_unit(column, scales[0]) for column in table.exact.T[1:])])
+    reach = _REACH_WITH_BLOCKS if len(table.blocks) else _REACH * edge
     if len(frame) == 1:
         return frame
     for _ in range(3):  # Each pass gains the digits that the last one's rounding cost.
@@ -41,7 +43,7 @@ def frame_for(table: Table, count: float, width: float, resid: Floats) -> Floats
         step = np.linalg.lstsq(forms[is_inside, 1:], -forms[is_inside, 0], rcond=1e-13)[0]
         slopes = forms[:, 1:] * np.where(is_inside, 1.0, 0.3)[:, None]
         faint = usual * np.vstack([1e-3 * walls[:, 1:], 1e-14 * np.eye(len(step))])
-        root = np.linalg.qr(np.vstack([slopes, faint]))[1] / (_REACH * edge * math.sqrt(count))
+        root = np.linalg.qr(np.vstack([slopes, faint]))[1] / (reach * math.sqrt(count))
         whitening = solve_triangular(root, np.eye(len(root)), check_finite=False)
         frame[:, 0] += frame[:, 1:] @ step
         frame[:, 1:] = frame[:, 1:] @ whitening

@@ -68,7 +68,7 @@ class Choice:
 class Chooser(Protocol):
     """`cost` is a node's rough cost in microseconds. No clock sets it, so that files are reproducible."""
 
-    lemma: Lemma
+    lemma: Any
     has_faces: bool
     cost: float
 
