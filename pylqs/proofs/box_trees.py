@@ -49,14 +49,17 @@ class BoxChooser:
             boxes = nodes.at(at)
             self.flats.examine(boxes)
             if (is_better := beats(self.lemma, boxes.mid[:8])).any():
-                raise Stuck(self.lemma, boxes.mid[is_better.argmax()])
+                raise self._stuck(boxes.mid[is_better.argmax()], is_better=True)
             merits = (pulls[is_open] + self._wall_pulls(boxes) + 1e-200) * boxes.half
             axes = np.nan_to_num(merits, nan=0.0).argmax(axis=1)
             half, mid = boxes.half[range(len(at)), axes], boxes.mid[range(len(at)), axes]
             if (is_thin := half < _THINNEST * np.maximum(np.abs(mid), _NEAREST_ZERO)).any():
-                raise Stuck(self.lemma, boxes.mid[is_thin.argmax()])
+                raise self._stuck(boxes.mid[is_thin.argmax()], is_better=False)
             choice.steps[at] = axes
         return choice
+
+    def _stuck(self, point: Floats, is_better: bool) -> Stuck:
+        return Stuck(self.lemma.forms @ point / point[0], is_better)
 
     def _wall_pulls(self, boxes: Nodes) -> Floats | float:
         """A little for the axes that move a wall which crosses the box, since they may move no row."""

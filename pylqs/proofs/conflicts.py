@@ -1,12 +1,10 @@
 """Weights and multipliers under which some rows cannot all be kept: the hints of the conflict rule."""
 
-from fractions import Fraction
-
 import numpy as np
 from scipy.optimize import nnls
 
 from pylqs.problem import Floats, Ints
-from pylqs.proofs.checker import Lemma, rounded
+from pylqs.proofs.checker import Lemma
 
 
 def least_distance(halves: Floats) -> tuple[Floats, float]:
@@ -26,9 +24,7 @@ def least_distance(halves: Floats) -> tuple[Floats, float]:
 
 def band_conflict(forms: Floats, walls: Floats) -> tuple[Floats, Floats] | None:
     """Weights and multipliers which show that no feasible fit has every form within 1, if there are any."""
-    n_rows, halves = len(forms), np.concatenate([forms, -forms, walls])
-    halves[: 2 * n_rows, 0] += 1.0
-    found, nearness = least_distance(halves)
+    n_rows, (found, nearness) = len(forms), least_distance(_halves(forms, walls))
     weights = found[:n_rows] + found[n_rows : 2 * n_rows]
     if nearness > 1e-14 or not (most := weights.max()) > 0:
         return None
@@ -47,22 +43,31 @@ def constrained_squares(inverse: Floats, point: Floats, walls: Floats) -> tuple[
     return root @ step, 2 * multipliers, float(step @ step)
 
 
+def band_point(forms: Floats, walls: Floats) -> Floats:
+    """A feasible fit that has every form within 1, given that there is one."""
+    halves = _halves(forms, walls)
+    found, nearness = least_distance(halves)
+    return np.r_[1.0, halves[:, 1:].T @ found / max(nearness, 1e-30)]
+
+
+def _halves(forms: Floats, walls: Floats) -> Floats:
+    halves = np.concatenate([forms, -forms, walls])
+    halves[: 2 * len(forms), 0] += 1.0
+    return halves
+
+
 def straightened(lemma: Lemma, rows: Ints) -> tuple[Floats, Floats]:
-    """The forms of `rows`, and the walls, in exact coordinates in which those rows' columns are orthogonal.
+    """The forms and the walls, in exact coordinates in which the columns of `rows` are orthogonal.
 
     Rows that are nearly dependent, or far from the frame's centre, are then as easy as any others.
     """
-    used = np.r_[rows, lemma.n_rows + np.arange(len(lemma.walls))]
-    columns, n_rows = list((lemma.table.exact[used] * lemma.scales[used, None]).T), len(rows)
+    columns = list((lemma.table.exact * lemma.scales[:, None]).T)
     for place in range(len(columns) - 1, 0, -1):
         lemma.table.clock.tick()
         column = columns[place]
-        if square := column[:n_rows] @ column[:n_rows]:
+        if square := column[rows] @ column[rows]:
             for other in range(place):
-                columns[other] = columns[other] - column * (
-                    columns[other][:n_rows] @ column[:n_rows] / square
-                )
-        columns[place] = column / (abs(column[:n_rows]).max() or abs(column).max() or 1)
-    both = [rounded(np.ones((len(used), 1), dtype=object), list(map(Fraction, column))) for column in columns]
-    forms, walls = np.split(np.hstack(both), [n_rows])
-    return forms, walls
+                columns[other] = columns[other] - column * (columns[other][rows] @ column[rows] / square)
+        columns[place] = column / (abs(column[rows]).max() or abs(column).max())
+    table = np.clip(np.column_stack(columns), -(10**150), 10**150).astype(float)
+    return table[: lemma.n_rows], table[lemma.n_rows :]

@@ -98,7 +98,7 @@ def prove(model: Model, claim: Claim, budget: Budget) -> dict[str, Any]:
             continue
         except Stuck as stuck:
             if not len(tree.lemma.table.blocks):
-                resid = tree.lemma.forms @ stuck.point * (claim.width / stuck.point[0])
+                resid = stuck.resid * claim.width
             if stuck.is_better:
                 raise Beaten(resid) from None
             # Another kind of tree may succeed where rounding stopped this one, if it is not far larger.

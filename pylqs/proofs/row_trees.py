@@ -7,7 +7,7 @@ import numpy as np
 
 from pylqs.problem import Bools, Floats, Ints
 from pylqs.proofs.checker import CONFLICT, DROPPED, KEPT, OPEN, QUOTA, Lemma, Nodes
-from pylqs.proofs.conflicts import band_conflict, constrained_squares, straightened
+from pylqs.proofs.conflicts import band_conflict, band_point, constrained_squares, straightened
 from pylqs.proofs.trees import Choice, Stuck
 
 _SHARE, _MOST_GROUPS = 5, 64
@@ -52,8 +52,8 @@ class RowChooser:
         else:
             self._close_bands(choice, at[is_new], is_kept[is_new], points[is_new])
         for node in np.flatnonzero(is_kept.sum(axis=1) >= self.lemma.count):
-            if choice.steps[at[node]] != CONFLICT and not close_exactly(choice, at[node]):
-                raise Stuck(self.lemma, points[node])
+            if choice.steps[at[node]] != CONFLICT:
+                _close_exactly(choice, at[node])
         if (is_open := choice.steps[at] != CONFLICT).any():
             rows = self._worst_rows(nodes.at(at[is_open]), inverse[is_open], points[is_open])
             choice.steps[at[is_open]] = self.lemma.n_axes + rows
@@ -94,7 +94,7 @@ class RowChooser:
                 weights[node, is_kept[node]], multipliers[node] = found
                 is_over[node] = True
         weights *= self.shrink**2
-        close_conflicts(choice, at[is_over], hints[is_over])
+        _close_conflicts(choice, at[is_over], hints[is_over])
 
     def _worst_rows(self, nodes: Nodes, inverse: Floats, points: Floats) -> Ints:
         lemma, n_groups = self.lemma, len(self.shares)
@@ -120,7 +120,7 @@ def _dealt(count: int, n_groups: int) -> Ints:
     return np.where(rounds < count // n_groups, seats, seats * n_groups // max(count % n_groups, 1))
 
 
-def close_conflicts(choice: Choice, at: Ints, hints: Floats) -> bool:
+def _close_conflicts(choice: Choice, at: Ints, hints: Floats) -> bool:
     """Try the conflict rule with these hints, and then with a little weight on the other kept rows."""
     for filler in FILLERS:
         filled = hints.copy()
@@ -131,23 +131,27 @@ def close_conflicts(choice: Choice, at: Ints, hints: Floats) -> bool:
     return not len(at)
 
 
-def close_exactly(choice: Choice, node: int) -> bool:
+def _close_exactly(choice: Choice, node: int) -> None:
     """The last resort for a node that has kept all the rows it needs: hints from exact coordinates."""
     lemma, rows = choice.lemma, np.flatnonzero(choice.nodes.status[node] == KEPT)
     hints, at = np.zeros((1, lemma.n_hints)), np.array([node])
     if lemma.is_lts and choice.attempt(CONFLICT, at).all():
-        return True
+        return
     _, _, weights, multipliers = lemma.split_hints(hints)
-    forms, walls = straightened(lemma, rows)
-    if lemma.is_lts and len(walls):
-        inverse = np.diag(1 / ((forms[:, 1:] ** 2).sum(axis=0) + 1e-12))
-        multipliers[0] = constrained_squares(inverse, np.eye(lemma.n_axes)[0], walls)[1]
-        return bool(choice.attempt(CONFLICT, at, hints).all())
+    (forms, walls), point = straightened(lemma, rows), np.eye(lemma.n_axes)[0]
     if lemma.is_lts:
-        return False
-    if (largest := np.abs(forms[:, 0]).max()) > _LARGEST:  # A conflict in a wider band is one in this band.
-        forms[:, 0], walls[:, 0] = (block[:, 0] * _LARGEST / largest for block in (forms, walls))
-    if not (found := band_conflict(forms, walls)):
-        return False
-    weights[0, rows], multipliers[0] = found[0], found[1] * max(largest / _LARGEST, 1.0)
-    return close_conflicts(choice, at, hints)
+        if len(walls):
+            inverse = np.diag(1 / ((forms[rows, 1:] ** 2).sum(axis=0) + 1e-12))
+            point[1:], multipliers[0], _ = constrained_squares(inverse, point, walls)
+        if not choice.attempt(CONFLICT, at, hints).all():
+            raise Stuck(forms @ point, is_better=bool(((forms[rows] @ point) ** 2).sum() <= 1))
+        return
+    # A conflict in a wider band is one in this band, and is found with less cancellation.
+    widening = max(np.abs(forms[rows, 0]).max() / _LARGEST, 1.0)
+    forms[:, 0] /= widening
+    walls[:, 0] /= widening
+    if not (found := band_conflict(forms[rows], walls)):
+        raise Stuck(forms @ band_point(forms[rows], walls) * widening, is_better=widening == 1)
+    weights[0, rows], multipliers[0] = found[0], found[1] * widening
+    if not _close_conflicts(choice, at, hints):
+        raise Stuck(forms[:, 0] * widening, is_better=False)

@@ -18,10 +18,10 @@ _BEAM, _DEEPEST_SAMPLE = 192, 600
 
 
 class Stuck(Exception):
-    """Some case cannot be refuted. `point` is a fit in that case, and `is_better` if it beats the claim."""
+    """Some case cannot be refuted. `resid` is from a fit in it, over the width, and may beat the claim."""
 
-    def __init__(self, lemma: Lemma, point: Floats) -> None:
-        self.point, self.is_better = point, bool(beats(lemma, point[None])[0])
+    def __init__(self, resid: Floats, is_better: bool) -> None:
+        self.resid, self.is_better = resid, is_better
 
 
 def beats(lemma: Lemma, points: Floats) -> Bools:

@@ -46,8 +46,8 @@ DEFAULT_SECONDS = 300.0
 # The checker's rules are strict, so a lower bound must stay this share under the objective.
 _LEAST_GAP = 1e-8
 # The shares by which the bound gives way, in turn, each time that a case stays undecided.
-_RETREATS = (1e-6, 1e-4, 1e-2, 0.1, 0.5, 0.9, 1.0)
-_MOST_FREE_SIGNS, _MOST_CUTS = 6, 1000
+_RETREATS = (1e-6, 1e-4, 1e-2, 0.1, 0.5, 0.9, 0.99, 0.9999, 1.0)
+_MOST_FREE_SIGNS, _MOST_CUTS = 10, 5000
 
 
 def save_proof(
