@@ -19,7 +19,7 @@ from typing import Any, NamedTuple
 
 from pylqs.kernels import cache
 
-_MOST_SECONDS = 30.0
+_MOST_SECONDS = 120.0  # For one kernel. A helper that takes longer is thought to hang.
 
 # An empty package in place of pylqs/__init__.py spares the helper the import of pandas and the rest.
 _PROGRAM = """
