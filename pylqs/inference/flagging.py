@@ -65,7 +65,10 @@ def standardise(
     if levels:
         resid, start = levels.without_wild(resid, start)
     subsets = Subsets(problem, resid, start, levels.absorbed if levels else None)
-    distance = remoteness(problem.unweighted().x)
+    distance = remoteness(problem.x)
+    if problem.root_weights is not None:
+        # A far row of little weight has no pull, and a large weight is the user's own word for a row.
+        distance = np.minimum(distance, remoteness(problem.unweighted().x))
     search = max(cutoff, _LEAST_SEARCH_CUTOFF)
 
     def run() -> tuple[Floats, Bools]:

@@ -187,3 +187,13 @@ def test_outliers_in_one_place_are_not_unequal_variances():
     x, errors = np.random.default_rng(0).normal(size=(2, 300))
     fit = pylqs.lqs(x, x + errors + 9 * (x > 0.8), **QUICK)
     assert fit.outliers[x > 0.8].all() and "look unequal" not in str(fit.summary())
+
+
+def test_a_remote_cluster_is_found_whatever_the_weights():
+    random = np.random.default_rng(0)
+    x, errors = random.normal(size=(2, 100))
+    weights = random.uniform(0.3, 3, 100)
+    y = x + errors / np.sqrt(weights)
+    x[:20], y[:20] = 0.1 * x[:20] + 10, 0.1 * y[:20]
+    fit = pylqs.ltsreg(x, y, weights=weights)
+    assert fit.resid[:20].abs().max() < 1 and fit.outliers[:20].all()
