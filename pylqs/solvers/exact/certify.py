@@ -22,11 +22,6 @@ _LEAK_MARGIN = 100.0
 def solve_certified(run: Run) -> None:
     """Find the best fit and prove it, with the engine that the settings name or the one that suits."""
     uses_heuristic = run.settings.solver_options.get("heuristic", True)
-    if run.settings.solver_options.keys() - {"heuristic"} or uses_heuristic not in (True, False):
-        raise ValueError(
-            f"The only solver option of solver={run.solver!r} is 'heuristic', True or False; "
-            f"got {dict(run.settings.solver_options)}."
-        )
     if run.solver == "rows" and run.problem.n_rows > MAX_TABLEAU_ROWS:
         raise ValueError(f"solver='rows' takes at most {MAX_TABLEAU_ROWS:,} rows. Use 'auto' or 'region'.")
 
