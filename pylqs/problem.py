@@ -1,6 +1,7 @@
 """What a solver is asked: arrays, a criterion and constraints, with no labels."""
 
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Literal
 
 import numpy as np
@@ -13,8 +14,26 @@ Method = Literal["lqs", "lms", "lts", "S"]
 
 EPS = float(np.finfo(np.float64).eps)
 
-# A constraint holds when it is met to this share of the size of its terms.
-FEASIBILITY = 1e-9
+# A constraint holds if it is met to this many units in the last places of the coefficients and its limit.
+_LAST_PLACES = 4
+_NO_WEIGHTS = np.empty(0)
+
+
+def excess_over(a: Floats, b: Floats, coef: Floats) -> Floats:
+    """``a @ coef - b``, exact but for one rounding wherever its terms cancel. `coef` must be finite."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        excess, terms = a @ coef - b, np.abs(a) @ np.abs(coef) + np.abs(b)
+    for row in np.flatnonzero((np.abs(excess) < 1e-9 * terms) & (terms < 1e300)).tolist():
+        pairs = zip(a[row].tolist(), coef.tolist(), strict=True)
+        excess[row] = sum(Fraction(entry) * Fraction(value) for entry, value in pairs if entry) - Fraction(
+            b[row]
+        )
+    return excess
+
+
+def last_places(a: Floats, b: Floats, coef: Floats) -> Floats:
+    """How far one unit in the last place of each coefficient, and of the limit, can move each constraint."""
+    return np.abs(a) @ np.spacing(np.abs(coef)) + np.spacing(np.abs(b))
 
 
 @dataclass(frozen=True)
@@ -32,15 +51,22 @@ class Constraints:
     l1_bound: float | None = None
 
     def hold_at(self, coef: Floats) -> bool:
-        """Whether `coef` meets every constraint, up to rounding."""
-        size = np.abs(coef)
-        if np.any(self.a_ub @ coef - self.b_ub > FEASIBILITY * (np.abs(self.a_ub) @ size + abs(self.b_ub))):
+        """Whether `coef` meets every constraint, but for its last digits: an equality can ask no more."""
+        if not np.isfinite(coef).all():
             return False
-        if np.any(
-            abs(self.a_eq @ coef - self.b_eq) > FEASIBILITY * (np.abs(self.a_eq) @ size + abs(self.b_eq))
-        ):
-            return False
-        return self.l1_bound is None or bool(size[self.l1_columns].sum() <= self.l1_bound * (1 + FEASIBILITY))
+        a, b = (
+            np.vstack([self.a_ub, self.a_eq, -self.a_eq]),
+            np.concatenate([self.b_ub, self.b_eq, -self.b_eq]),
+        )
+        if self.l1_bound is not None:
+            a, b = np.vstack([a, self.l1_face(coef)]), np.append(b, self.l1_bound)
+        return bool(np.all(excess_over(a, b, coef) <= _LAST_PLACES * last_places(a, b, coef)))
+
+    def l1_face(self, coef: Floats) -> Floats:
+        """The signs whose product with `coef` is its sum of absolute slopes."""
+        face = np.zeros(len(coef))
+        face[self.l1_columns] = np.where(coef[self.l1_columns] < 0, -1.0, 1.0)
+        return face
 
 
 @dataclass(frozen=True)
@@ -65,6 +91,8 @@ class Problem:
     root_weights : (n,) ndarray or None
         Positive and finite. The criterion applies to ``root_weights * (y - x @ coef)``. They are kept apart
         from `x` and `y` because rounding the products would cost a column such as 1.7e9 + (1..10) its digits.
+    excused : float
+        In a relaxation that a solver has made, how far the soft count of S may fall short of (n + p) / 2.
     """
 
     x: Floats
@@ -75,6 +103,7 @@ class Problem:
     intercept: int | None = None
     constraints: Constraints | None = None
     root_weights: Floats | None = None
+    excused: float = 0.0
 
     @property
     def n_rows(self) -> int:
@@ -83,6 +112,11 @@ class Problem:
     @property
     def n_coefs(self) -> int:
         return self.x.shape[1]
+
+    @property
+    def row_factors(self) -> Floats:
+        """The root weights as kernels take them: empty if there are none."""
+        return _NO_WEIGHTS if self.root_weights is None else self.root_weights
 
     def unweighted(self) -> "Problem":
         """The weights multiplied into the rows. That rounds the data, so it is no basis for a bound."""

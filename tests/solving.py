@@ -13,7 +13,7 @@ def fit(x, y, method="lqs", quantile=None, **options):
         options["quantile"] = quantile
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
-        options = {"time_limit": 120, "n_jobs": 1, **options}
+        options = {"time_limit": 15, "n_jobs": 1, **options}
         return pylqs.lqs(x, y, intercept=False, method=method, **options)
 
 

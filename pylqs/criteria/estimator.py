@@ -11,6 +11,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from pylqs.criteria.rational import ExactFit, Subproblem
 from pylqs.problem import Floats, Problem
 
 Criterion = Any
@@ -42,12 +43,14 @@ class RowSearch(NamedTuple):
     """The row search for one criterion.
 
     "auto" starts with it when there are at most `rows_per_axis` rows to a coefficient. From that same ratio,
-    `excess` guesses how many times larger the tree is than its levels that nothing prunes.
+    `excess` guesses how many times larger the tree is than its levels that nothing prunes. `exact_fit`
+    solves for some rows in exact arithmetic.
     """
 
     kernels: RowKernels
     rows_per_axis: int
     excess: Callable[[float], float]
+    exact_fit: Callable[[Subproblem], ExactFit | None]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,11 +11,13 @@ from pylqs.kernels.accurate import exact_residuals
 from pylqs.kernels.jit import entry
 from pylqs.kernels.memory import at, floats, release
 from pylqs.kernels.simd import WIDTH, padded
-from pylqs.problem import EPS, Floats, Problem
+from pylqs.problem import EPS, Floats, Ints, Problem
 
-# A residual within this share of the sizes of its terms is the rounding of data that fit exactly.
+# A residual within this share of the sizes of its terms may be their rounding.
 _ROUNDING = 4 * EPS
-_NO_WEIGHTS = np.empty(0)
+# In an exact fit, the rounding of the data and that of the coefficients stay within these shares of the
+# response's spread. Huge values or coefficients have huge roundings, which must not pass for an exact fit.
+_OF_DATA, _OF_COEFFICIENTS = 2.0**-36, 2.0**-20
 
 
 def evaluate(problem: Problem, coef: Floats) -> tuple[Floats, float]:
@@ -27,29 +29,74 @@ def evaluate(problem: Problem, coef: Floats) -> tuple[Floats, float]:
 def measure(problem: Problem, coef: Floats) -> tuple[Floats, float]:
     """The residuals and the width of `coef`. In an exact fit, the residuals at rounding level are 0."""
     criterion = criterion_of(problem)
-    factors = _NO_WEIGHTS if problem.root_weights is None else problem.root_weights
     padded_resid = np.zeros(problem.n_rows + WIDTH)
-    value, n_tiny = _measure(criterion, problem.x, problem.y, coef, factors, padded_resid)
+    value, n_tiny = _measure(criterion, problem.x, problem.y, coef, problem.row_factors, padded_resid)
     resid = padded_resid[: problem.n_rows]
     if n_tiny >= criterion.need:
-        is_exact = _is_rounding(problem.unweighted(), coef, resid, math.ceil(criterion.need))
-        if np.count_nonzero(is_exact) >= criterion.need:
-            resid[is_exact] = 0.0
+        plain = resid if problem.root_weights is None else resid / problem.root_weights
+        with np.errstate(all="ignore"):
+            exact = _fitted_exactly(problem, coef, plain, math.ceil(criterion.need))
+        if len(exact) >= criterion.need:
+            resid[exact] = 0.0
             return resid, 0.0
     return resid, value
 
 
-def _is_rounding(problem: Problem, coef: Floats, resid: Floats, need: int) -> np.ndarray:
-    with np.errstate(over="ignore", invalid="ignore"):
-        terms = sum(np.abs(column * value) for column, value in zip(problem.x.T, coef, strict=True))
-        sizes = np.abs(problem.y)
-        # The lower median, so that outliers in up to half the rows cannot set the level.
-        rank = min(need, (problem.n_rows + 1) // 2) - 1
-        spread = np.partition(np.abs(problem.y - np.partition(problem.y, rank)[rank]), need - 1)[need - 1]
-        # Huge coefficients that cancel have large rounding errors, which must not pass for an exact fit.
-        mass = sizes + np.minimum(terms, 64 * sizes + 2.0**33 * spread)
-        level = _ROUNDING * np.maximum(mass, np.partition(mass, rank)[rank])
-        return (np.abs(resid) <= level) & np.isfinite(resid)
+def width_of_residuals(problem: Problem, resid: Floats) -> float:
+    """The width of residuals that already have their weights."""
+    bare, out = np.empty((len(resid), 0)), np.zeros(len(resid) + WIDTH)
+    return _measure(criterion_of(problem), bare, np.array(resid), np.empty(0), np.empty(0), out)[0]
+
+
+def _fitted_exactly(problem: Problem, coef: Floats, resid: Floats, need: int) -> Ints:
+    """The rows that lie on one plane to their last digits, if `coef` is that plane to its own.
+
+    The first is judged from differences between rows alone, so it does not change when a column is shifted.
+    """
+    spread, terms = _spread(problem.y), np.abs(problem.y) + np.abs(problem.x) @ np.abs(coef)
+    level = np.minimum(_ROUNDING * np.maximum(terms, _lower_median(terms)), _OF_COEFFICIENTS * spread)
+    rows = np.flatnonzero(np.abs(resid) <= level)
+    if len(rows) < need or not resid[rows].any():
+        return rows
+    data, factors = np.column_stack([problem.x[rows], problem.y[rows]]), np.append(np.abs(coef), 1.0)
+    centred = data - _lower_median(data)
+    terms = np.abs(centred) @ factors
+    level = _ROUNDING * np.maximum(terms, _lower_median(terms)) + 4 * _grids(centred) @ factors
+    level, left = np.minimum(level, _OF_DATA * spread), resid[rows]
+    is_exact = np.abs(left) <= level
+    if not is_exact.all() and np.isfinite(centred).all():
+        # Take off what is only the rounding of the coefficients.
+        design = problem.x[rows]
+        if problem.intercept is not None:
+            design = centred[:, :-1]
+            design[:, problem.intercept] = 1.0
+        design = design / np.abs(design).max(axis=0, initial=1e-300)
+        is_near = np.abs(left - design @ np.linalg.lstsq(design, left, rcond=None)[0]) <= level
+        is_exact = is_near if is_near.sum() > is_exact.sum() else is_exact
+    return rows[is_exact] if is_exact.sum() >= need else np.flatnonzero(resid == 0)
+
+
+def _lower_median(values: Floats) -> Floats:
+    rank = (len(values) - 1) // 2
+    return np.partition(values, rank, axis=0)[rank]
+
+
+def _spread(y: Floats) -> float:
+    """The shortest range that holds over two fifths of the distinct values, which outliers do not widen."""
+    distinct = np.unique(y)
+    steps = max(2 * len(distinct) // 5, 1)
+    return float((distinct[steps:] - distinct[:-steps]).min()) if len(distinct) > 1 else abs(float(y[0]))
+
+
+def _grids(columns: Floats) -> Floats:
+    """For each column, the largest power of two that divides its entries: the last digit that it holds.
+
+    A column whose every entry has few digits was not rounded, and gets 0.
+    """
+    fractions, exponents = np.frexp(columns)
+    digits = (fractions * 2.0**53).astype(np.int64)
+    grids = np.ldexp(np.where(digits, digits & -digits, np.inf), exponents - 53).min(axis=0)
+    return np.where(grids <= _OF_DATA * np.abs(columns).max(axis=0), grids, 0.0)
 
 
 @entry

@@ -5,6 +5,7 @@ from dataclasses import replace
 from pylqs.criteria import quantile, quantile_box, quantile_rows
 from pylqs.criteria.estimator import Estimator, Kernels, RowKernels, RowSearch
 from pylqs.criteria.normal import kept_edge
+from pylqs.criteria.rational import chebyshev_fit
 
 LQS = Estimator(
     name="lqs",
@@ -29,6 +30,7 @@ LQS = Estimator(
         ),
         rows_per_axis=13,
         excess=lambda depth: 1.5 + (depth / 10) ** 2,
+        exact_fit=chebyshev_fit,
     ),
     default_quantile=lambda n_rows, n_coefs: (n_rows + n_coefs + 1) // 2,
     crit=lambda objective: objective * objective,

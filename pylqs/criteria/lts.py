@@ -7,6 +7,7 @@ import numpy as np
 from pylqs.criteria import trimmed, trimmed_box, trimmed_rows, trimming
 from pylqs.criteria.estimator import Estimator, Kernels, RowKernels, RowSearch
 from pylqs.criteria.normal import kept_edge, norm, truncated_variance
+from pylqs.criteria.rational import least_squares_fit
 from pylqs.problem import Floats, Problem
 
 
@@ -45,6 +46,7 @@ LTS = Estimator(
         ),
         rows_per_axis=10,
         excess=lambda depth: 1.5 + (depth / 5) ** 4,
+        exact_fit=least_squares_fit,
     ),
     default_quantile=lambda n_rows, n_coefs: n_rows // 2 + (n_coefs + 1) // 2,
     band=lambda need, width: 2 * width / math.sqrt(need),

@@ -5,7 +5,8 @@ import math
 from pylqs.criteria.box import Box
 from pylqs.criteria.quantile import Quantile
 from pylqs.kernels.jit import inner
-from pylqs.kernels.memory import Pointer, at, clear, copy, floats, ints, release
+from pylqs.kernels.memory import Pointer, clear, copy, floats, ints, release
+from pylqs.kernels.row_task import TASK_WANTED, row_task
 from pylqs.kernels.simd import (
     WIDTH,
     if_above,
@@ -19,26 +20,25 @@ from pylqs.kernels.simd import (
     store,
     total,
 )
-from pylqs.kernels.simplex import chebyshev, exceeds
+from pylqs.kernels.simplex import budget_of, chebyshev, exceeds
 from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, gather
 from pylqs.kernels.tableau import (
     COST,
-    COST_MASS,
-    DOUBT,
     FREE,
     GUARD,
-    HORIZON,
     KEPT,
     LEFT,
-    LIMIT,
     LINE,
     MASS,
+    OWNER,
     SCORE,
+    SLOP,
     SPARE,
     WANTED,
     Shape,
     column,
-    free_share,
+    proved_scale,
+    unspanned,
     values,
     vector,
 )
@@ -53,43 +53,44 @@ def copies_to_keep(criterion: Quantile, left: float, spare: float) -> float:
 
 @inner
 def keep(criterion: Quantile, tableau: Pointer, shape: Shape, row: int, copies: float, band: float) -> bool:
-    return exceeds(tableau, shape, row, band, 1.0)
+    return exceeds(tableau, shape, row, band)
 
 
 @inner
 def screen(criterion: Quantile, tableau: Pointer, shape: Shape, band: float) -> bool:
     """Drop each row that is outside the band wherever the kept rows are inside it, and score the others.
 
-    The slacks can spend at most band - t between them at the prices in `COST`, which makes a simplex. A cheap
-    slack is held more tightly by the width of the band itself.
+    The slacks can spend at most a budget between them at the prices in `COST`, which makes a simplex. A cheap
+    slack is held more tightly by the width of the band itself. This is (3.5).
     """
-    state, cost, limit = values(tableau, shape), vector(tableau, shape, COST), vector(tableau, shape, LIMIT)
-    left, score = column(tableau, shape, LEFT), column(tableau, shape, SCORE)
-    mass, doubt = column(tableau, shape, MASS), column(tableau, shape, DOUBT)
-    guard = state[GUARD] + shape.n_columns * EPS
-    budget = band - cost[0] + guard * (state[COST_MASS] + 2)
-    spans = vector(tableau, shape, LINE)
+    state, cost, slop = values(tableau, shape), vector(tableau, shape, COST), vector(tableau, shape, SLOP)
+    left, score, mass = (
+        column(tableau, shape, LEFT),
+        column(tableau, shape, SCORE),
+        column(tableau, shape, MASS),
+    )
+    guard, scale = state[GUARD] + shape.n_columns * EPS, proved_scale(tableau, shape)
+    budget = max(budget_of(tableau, shape, band), 0.0) + guard * band
+    spans, owner = vector(tableau, shape, LINE), vector(tableau, shape, OWNER)
     for index in range(1, shape.n_columns):
-        widest = 2 * band + limit[index]
+        widest = 2 * (band + slop[index] * scale) if owner[index] < shape.n_rows else math.inf
         # Positive: the slack's reach within the budget. Negative: its reach within the band.
         spans[index] = budget / cost[index] if budget < 2.5 * widest * cost[index] else -min(widest, 1e100)
-        if limit[index] == FREE:
-            spans[index] = 0.0
     remaining, inside = spread(0.0), spread(0.0)
     for first in range(0, shape.n_rows, WIDTH):
         value = load(tableau, first)
         inward = signed(1.0, 0.0 - value)
-        shared, separate = spread(0.0), spread(0.0)
+        shared, separate, error = spread(0.0), spread(0.0), load(mass, first) * guard
         for index in range(1, shape.n_columns):
-            gain = load(tableau, index * shape.stride + first) * inward
-            if spans[index] > 0:
-                shared = larger(gain * spans[index], shared)
-            else:
-                separate = muladd(larger(gain, 0.0), -spans[index], separate)
-        free = free_share(tableau, shape, first)
-        reach = muladd(shared + separate, 1 + guard, muladd(load(mass, first), guard, free * HORIZON))
-        reach = if_above(free, load(doubt, first) * 4.0, math.inf, reach)
-        copies = if_above(size(value) - band, reach, 0.0, load(left, first))
+            if slop[index] != FREE:
+                gain = load(tableau, index * shape.stride + first) * inward
+                error = muladd(size(gain), slop[index], error)
+                if spans[index] > 0:
+                    shared = larger(gain * spans[index], shared)
+                else:
+                    separate = muladd(larger(gain, 0.0), -spans[index], separate)
+        reach = muladd(shared + separate, 1 + guard, muladd(error, scale, unspanned(tableau, shape, first)))
+        copies = if_above(muladd(size(value), 1 - guard, -band), reach, 0.0, load(left, first))
         store(left, first, copies)
         remaining += copies
         inside += if_above(size(value), band, 0.0, copies)
@@ -122,8 +123,9 @@ def loose_rows(
     """All of `rows`, each scaled so that its rounding error is inside the band."""
     for row in range(rows.n_rows):
         for term in range(rows.n_terms):
-            rows.forms[term * rows.stride + row] *= band / (band + box.slop[row])
-    clear(task, 2 + rows.n_rows)
-    task[1] = need
-    copy(extra(rows, WEIGHT), at(task, 2 + rows.n_rows), rows.n_rows)
+            rows.forms[term * rows.stride + row] *= band / (band + box.slop[row]) * (1 - 2 * EPS)
+    whole = row_task(task, rows.n_rows, False)
+    whole.head[TASK_WANTED] = need
+    clear(whole.kept, rows.n_rows)
+    copy(extra(rows, WEIGHT), whole.left, rows.n_rows)
     return rows.n_rows, band

@@ -19,7 +19,7 @@ S = Estimator(
     lookup=smooth_box.parabola_table,
     default_quantile=lambda n_rows, n_coefs: 0,
     fixed_quantile="method='S' has no quantile, so the given quantile is ignored.",
-    need=lambda problem: (problem.n_rows + problem.n_coefs) / 2,
+    need=lambda problem: (problem.n_rows + problem.n_coefs) / 2 - problem.excused,
     unit=lambda problem: problem.k0,
     raw_scale=lambda problem, resid, objective: objective,
     least_edge=lambda problem, objective: problem.k0 * objective,

@@ -15,6 +15,7 @@ from pylqs.kernels.memory import Pointer, at, floats, release
 from pylqs.kernels.select import ranked
 from pylqs.kernels.simd import (
     WIDTH,
+    if_above,
     larger,
     load,
     muladd,
@@ -50,15 +51,18 @@ def width(criterion: Smooth, resid: Pointer, count: int, room: Pointer) -> float
     # The soft count is convex and falling in 1 / width**2, so Newton's method closes in from below.
     inverse = 0.2
     for _ in range(200):
-        counts, slopes = spread(0.0), spread(0.0)
+        # Rows near the middle count as 1 less their loss, or a small loss would vanish in the sum.
+        whole, rest, slopes = spread(0.0), spread(0.0), spread(0.0)
         for row in range(0, count, WIDTH):
             square = load(room, row)
             inside = larger(muladd(square, -inverse, 1.0), 0.0)
-            counts = muladd(inside * inside, inside, counts)
+            gain = square * -inverse * muladd(inside, inside + 1.0, 1.0)
+            whole += if_above(inside, 0.5, 1.0, 0.0)
+            rest += if_above(inside, 0.5, gain, inside * inside * inside)
             slopes = muladd(inside * inside, square, slopes)
-        step = (total(counts) - need) / (3 * total(slopes) + 1e-300)
+        step = (total(whole) - need + total(rest)) / (3 * total(slopes) + 1e-300)
         inverse = min(max(inverse + step, inverse / 4), 1.0)
-        if not abs(step) > 1e-9 * inverse:
+        if not abs(step) > 1e-13 * inverse:
             break
     return start / math.sqrt(inverse)
 

@@ -8,39 +8,42 @@ import math
 
 from pylqs.criteria.box import Box
 from pylqs.criteria.trimmed import Trimmed
-from pylqs.kernels.jit import inner
+from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.least_squares import least_squares_step, nearest_feasible, rotate_in
-from pylqs.kernels.memory import Pointer, at, clear, copy, dot, floats, release
+from pylqs.kernels.memory import Pointer, at, clear, copy, dot, float_parts, floats, release
+from pylqs.kernels.row_task import TASK_WANTED, row_task
 from pylqs.kernels.select import weighted_median
 from pylqs.kernels.simd import WIDTH, if_above, load, muladd, padded, size, smaller, spread, store, total
-from pylqs.kernels.table import EXTRAS, NOISE, WEIGHT, Rows, extra, residuals
+from pylqs.kernels.table import EXTRAS, WEIGHT, Rows, extra, residuals
 from pylqs.kernels.tableau import (
-    DOUBT,
     ERROR,
     FREE,
     GUARD,
-    HORIZON,
     KEPT,
     LEFT,
-    LIMIT,
     LINE,
     MASS,
+    N_FREE,
+    SCALE,
     SCORE,
+    SLOP,
     SPARE,
     SUM,
+    UNSPANNED,
     WANTED,
     Shape,
     column,
+    early_column,
+    error_of,
     exchange,
-    free_coordinate,
-    free_share,
+    note_entry,
+    prepare_entry,
+    proved_scale,
+    unspanned,
     values,
     vector,
 )
 from pylqs.problem import EPS
-
-# A row whose rounding error passes this share of the band is weighted down until it does not.
-_TRUST = 1e-9
 
 
 @inner
@@ -49,68 +52,70 @@ def copies_to_keep(criterion: Trimmed, left: float, spare: float) -> float:
     return max(left - spare, 1.0)
 
 
+@inline
+def _slack(tableau: Pointer, shape: Shape, band: float) -> float:
+    """The most that |z|**2 can be if the kept rows are within the band: (3.6)."""
+    state = values(tableau, shape)
+    reach = band + state[ERROR] * proved_scale(tableau, shape)
+    return reach * reach * (1 + 4 * state[GUARD]) - state[SUM]
+
+
 @inner
 def keep(criterion: Trimmed, tableau: Pointer, shape: Shape, row: int, copies: float, band: float) -> bool:
-    line, limit, state = vector(tableau, shape, LINE), vector(tableau, shape, LIMIT), values(tableau, shape)
+    line, state = vector(tableau, shape, LINE), values(tableau, shape)
     mass, terms = column(tableau, shape, MASS), shape.n_columns - 1
-    index, neglected = free_coordinate(tableau, shape, row)
-    error = state[GUARD] * mass[row] * max(band, 1.0) + (0.0 if index else neglected)
-    scale = min(math.sqrt(copies), _TRUST * band / error)
-    state[ERROR] += scale * error
+    index, root = prepare_entry(tableau, shape, row), math.sqrt(copies)
+    note_entry(tableau, shape, row, root, root * error_of(tableau, shape, row))
     for other in range(terms):
-        line[other] = scale * tableau[other * shape.stride + row] if index or limit[other] != FREE else 0.0
+        line[other] = root * tableau[other * shape.stride + row]
     line[terms] = 0.0
     if index:
-        column(tableau, shape, DOUBT)[row] *= scale
-        exchange(tableau, shape, index, row, 1.0)
-        limit[index] = math.inf
+        exchange(tableau, shape, index, row, 0.0)
         return False
 
     stretch = 1 + dot(at(line, 1), at(line, 1), terms - 1)
     state[SUM] += line[0] * line[0] / stretch
-    reach = band + state[ERROR]
-    if state[SUM] > reach * reach:
+    state[GUARD] += 2 * (terms + 4) * EPS
+    slack = _slack(tableau, shape, band)
+    if slack < 0:
         return True
-    shrink, line_mass = -1 / (stretch + math.sqrt(stretch)), abs(line[0]) / stretch
+    shrink, drift = -1 / (stretch + math.sqrt(stretch)), abs(line[0]) / (stretch * state[SCALE])
     for first in range(0, shape.stride, WIDTH):
         overlap = spread(0.0)
         for other in range(1, terms):
             overlap = muladd(load(tableau, other * shape.stride + first), line[other], overlap)
         store(tableau, first, muladd(overlap, -line[0] / stretch, load(tableau, first)))
-        store(mass, first, muladd(size(overlap), line_mass, load(mass, first)))
+        store(mass, first, muladd(size(overlap), drift, load(mass, first)))
         overlap *= shrink
         for other in range(1, terms):
             place = other * shape.stride + first
             store(tableau, place, muladd(overlap, line[other], load(tableau, place)))
-    state[GUARD] += (terms + 4) * EPS
-    return shape.n_constraints > 0 and state[SUM] + _cost_of_walls(tableau, shape, band) > reach * reach
+    return shape.n_constraints > 0 and _cost_of_constraints(tableau, shape) > slack
 
 
 @inner
-def _cost_of_walls(tableau: Pointer, shape: Shape, band: float) -> float:
-    """A lower bound, by duality, on the least |z|**2 that meets the constraints with no free coordinate."""
-    terms, limit = shape.n_columns - 1, vector(tableau, shape, LIMIT)
-    walls = floats((shape.n_constraints + 1) * (terms + 1))
-    multipliers = at(walls, shape.n_constraints * terms)
-    move = at(multipliers, shape.n_constraints)
+def _cost_of_constraints(tableau: Pointer, shape: Shape) -> float:
+    """A lower bound, by duality, on the least |z|**2 that meets the constraints which the kept rows span."""
+    terms, state = shape.n_columns - 1, values(tableau, shape)
+    forms, multipliers, move = float_parts(shape.n_constraints * terms, shape.n_constraints, terms)
     clear(move, terms)
     count = 0
     for row in range(shape.n_rows, shape.n_rows + shape.n_constraints):
-        index, neglected = free_coordinate(tableau, shape, row)
-        if index == 0:
-            wall = at(walls, count * terms)
+        if not state[N_FREE] or not early_column(tableau, shape, UNSPANNED)[row]:
+            form = at(forms, count * terms)
             for other in range(terms):
-                wall[other] = 0.0 if limit[other] == FREE else tableau[other * shape.stride + row]
-            error = values(tableau, shape)[GUARD] * column(tableau, shape, MASS)[row] * max(band, 1.0)
-            wall[0] += 2 * error + neglected
+                form[other] = tableau[other * shape.stride + row]
+            # The second term pays for the rounding of the combination below.
+            widening = 1 + (terms + 2) * EPS / state[GUARD]
+            form[0] += widening * error_of(tableau, shape, row) * proved_scale(tableau, shape)
             count += 1
-    nearest_feasible(walls, count, terms, move, multipliers)
+    nearest_feasible(forms, count, terms, move, multipliers)
     clear(move, terms)
     for index in range(count):
         for other in range(terms):
-            move[other] += multipliers[index] * walls[index * terms + other]
-    cost = move[0] * move[0] / dot(at(move, 1), at(move, 1), terms - 1) if move[0] < 0 else 0.0
-    release(walls)
+            move[other] += multipliers[index] * forms[index * terms + other]
+    cost = move[0] * move[0] / (dot(at(move, 1), at(move, 1), terms - 1) + 1e-300) if move[0] < 0 else 0.0
+    release(forms)
     return cost * (1 - 32 * terms * EPS)
 
 
@@ -119,37 +124,38 @@ def screen(criterion: Trimmed, tableau: Pointer, shape: Shape, band: float) -> b
     """Drop each row that alone would take the sum past the band, and score the others by what they add.
 
     The m rows still wanted share the coordinates. Giving each of them 1/m of the cost |z|**2 bounds what they
-    add together by a sum of separate terms, and that by the capped sum used on boxes.
+    add together by a sum of separate terms, and that by the capped sum used on boxes. This is (3.7).
     """
-    state, limit = values(tableau, shape), vector(tableau, shape, LIMIT)
-    left, score = column(tableau, shape, LEFT), column(tableau, shape, SCORE)
-    mass, doubt = column(tableau, shape, MASS), column(tableau, shape, DOUBT)
-    wanted, guard = state[WANTED], state[GUARD] * max(band, 1.0)
+    state, slop = values(tableau, shape), vector(tableau, shape, SLOP)
+    left, score, mass = (
+        column(tableau, shape, LEFT),
+        column(tableau, shape, SCORE),
+        column(tableau, shape, MASS),
+    )
+    wanted, guard = state[WANTED], state[GUARD] + 2 * shape.n_columns * EPS
     if wanted <= 0:
         return True
-    reach = band + state[ERROR]
-    room = reach * reach * (1 + 64 * EPS) - state[SUM]
-    cap = 3 * room / wanted
+    slack, error = _slack(tableau, shape, band), guard * proved_scale(tableau, shape)
+    cap = 3 * max(slack, 0.0) / wanted
     remaining, capped = spread(0.0), spread(0.0)
     for first in range(0, shape.n_rows, WIDTH):
         variance = spread(0.0)
         for other in range(1, shape.n_columns - 1):
-            if limit[other] != FREE:
+            if slop[other] != FREE:
                 entry = load(tableau, other * shape.stride + first)
                 variance = muladd(entry, entry, variance)
-        free = free_share(tableau, shape, first)
         value = size(load(tableau, first))
-        least = value - muladd(load(mass, first), guard, free * HORIZON)
-        least = if_above(free, load(doubt, first) * 4.0, 0.0, if_above(least, 0.0, least * least, 0.0))
-        added = least / (variance + 1.0)
-        copies = if_above(added, room, 0.0, load(left, first))
+        least = value * (1 - guard) - muladd(load(mass, first), error, unspanned(tableau, shape, first))
+        least = if_above(least, 0.0, least * least, 0.0)
+        inverse = 1.0 / (variance + 1.0)
+        copies = if_above(least * inverse, slack, 0.0, load(left, first))
         store(left, first, copies)
         remaining += copies
         capped = muladd(smaller(least / muladd(variance, wanted, 1.0), cap), copies, capped)
-        priority = if_above(free, load(doubt, first) * 4.0, value * value / (variance + 1.0), added)
-        store(score, first, if_above(copies, 0.0, priority, -1.0))
+        store(score, first, if_above(copies, 0.0, value * value * inverse, -1.0))
     spare = total(remaining) - wanted
-    state[SPARE] = -1.0 if total(capped) - spare * cap > room * (1 + 1e-9) else spare
+    least_added = total(capped) * (1 - (shape.n_rows + 8) * EPS) - spare * cap
+    state[SPARE] = -1.0 if least_added > slack else spare
     return False
 
 
@@ -170,10 +176,8 @@ def loose_rows(
 ) -> tuple[int, float]:
     """The rows whose rank in the box is open, then a triangle that stands for all that are surely kept."""
     count, terms, stride = rows.n_rows, rows.n_terms, rows.stride
-    weight, noise = extra(rows, WEIGHT), extra(rows, NOISE)
-    triangle = floats(terms * (terms + 1) + 2 * count)
-    line = at(triangle, terms * terms)
-    sizes, weights = at(line, terms), at(line, terms + count)
+    weight = extra(rows, WEIGHT)
+    triangle, line, sizes, weights = float_parts(terms * terms, terms, count, count)
     lowest, highest = 0.0, 0.0
     for side in (-1.0, 1.0):
         everything = 0.0
@@ -184,14 +188,13 @@ def loose_rows(
         lowest, highest = highest, weighted_median(sizes, weights, count, everything - 2 * need + 1)
 
     clear(triangle, terms * terms)
-    n_loose, doubt, slop = 0, 0.0, 0.0
+    n_loose, slop = 0, 0.0
     for row in range(count):
         if abs(box.centre[row]) - box.radius[row] > highest:
             continue
         slop += weight[row] * box.slop[row] * box.slop[row]
         if abs(box.centre[row]) + box.radius[row] < lowest:
             need -= weight[row]
-            doubt += weight[row] * noise[row] * noise[row]
             for term in range(terms):
                 line[term] = math.sqrt(weight[row]) * rows.forms[term * stride + row]
             rotate_in(triangle, terms, line)
@@ -202,13 +205,13 @@ def loose_rows(
 
     for term in range(terms + EXTRAS):
         clear(at(rows.forms, term * stride + n_loose), stride - n_loose)
-    clear(task, 2 + 2 * (n_loose + terms))
-    task[1] = need
-    copy(weight, at(task, 2 + n_loose + terms), n_loose)
+    whole = row_task(task, n_loose + terms, False)
+    whole.head[TASK_WANTED] = need
+    clear(whole.kept, n_loose)
+    copy(weight, whole.left, n_loose + terms)
     for term in range(terms):
         copy(at(triangle, term * terms), at(rows.forms, term * stride + n_loose), terms)
-        task[2 + n_loose + term] = 1.0
-        noise[n_loose + term] = 4 * math.sqrt(doubt) + 1e-300
+        whole.kept[n_loose + term] = 1.0
     rounding = 4 * (count + terms) * terms * EPS * math.sqrt(dot(triangle, triangle, terms * terms))
     release(triangle)
     return n_loose + terms, band + math.sqrt(slop) + rounding

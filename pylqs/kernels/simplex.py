@@ -1,13 +1,13 @@
 """The Chebyshev fit of a tableau's kept rows, by the dual simplex method.
 
 The unknowns are the point and the half-width t. A bound coordinate is the slack of one side of a kept row,
-t -+ residual, or of a constraint, so it is never negative. `COST` gives t in these coordinates with no
-negative coefficient, which makes its constant a lower bound on t after every step, finished or not.
+t -+ residual, or of a constraint, so it is never negative by more than its slop. `COST` gives t in these
+coordinates with no negative coefficient, which makes its constant a lower bound on t after every step.
 """
 
 import math
 
-from pylqs.kernels.jit import inner
+from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.memory import Pointer, at, floats, release
 from pylqs.kernels.simd import WIDTH, if_above, largest, load, muladd, size, spread, store
 from pylqs.kernels.table import Rows
@@ -16,46 +16,51 @@ from pylqs.kernels.tableau import (
     COST_MASS,
     FREE,
     GUARD,
-    HORIZON,
     KEPT,
-    LIMIT,
     LINE,
     MASS,
+    N_FREE,
     OWNER,
+    SCALE,
     SCORE,
+    SLOP,
+    STEP_GUARD,
     Shape,
     column,
+    error_of,
     exchange,
     fill,
-    free_coordinate,
+    note_entry,
+    prepare_entry,
+    proved_scale,
     shape_of,
+    unspanned,
     values,
     vector,
 )
 from pylqs.problem import EPS
 
 
-@inner
-def exceeds(tableau: Pointer, shape: Shape, row: int, band: float, caution: float) -> bool:
-    """Bring in `row` (unless it is -1), re-solve, and say whether the kept rows provably need t > `band`.
+@inline
+def budget_of(tableau: Pointer, shape: Shape, band: float) -> float:
+    """The most that the slacks can cost together if t is `band`: (3.4). Below 0, it refutes the node."""
+    cost, slop, state = vector(tableau, shape, COST), vector(tableau, shape, SLOP), values(tableau, shape)
+    error = state[GUARD] * state[COST_MASS]
+    for index in range(1, shape.n_columns):
+        error += cost[index] * slop[index]  # A free coordinate costs nothing.
+    return band - cost[0] + state[GUARD] * abs(cost[0]) + error * proved_scale(tableau, shape)
 
-    With `caution` 1 every slack is widened by its rounding error, as a proof needs; 0 gives the best fit.
-    """
-    cost, state = vector(tableau, shape, COST), values(tableau, shape)
-    mass, kept = column(tableau, shape, MASS), column(tableau, shape, KEPT)
-    excess = column(tableau, shape, SCORE)
+
+@inner
+def exceeds(tableau: Pointer, shape: Shape, row: int, band: float) -> bool:
+    """Bring in `row` (unless it is -1), re-solve, and say whether the kept rows provably need t > `band`."""
+    cost, excess = vector(tableau, shape, COST), column(tableau, shape, SCORE)
     stalled = 0
     for _ in range(100 * shape.n_columns):
         # Dantzig's rule can cycle on a degenerate basis; Bland's cannot.
         bland = stalled > 2 * shape.n_columns
         if row < 0:
-            guard = state[GUARD]
-            level = cost[0] + 2 * guard * state[COST_MASS]
-            for first in range(0, shape.stride, WIDTH):
-                over = size(load(tableau, first)) - muladd(load(mass, first), 2 * guard, level)
-                store(excess, first, if_above(load(kept, first), 0.0, over, 0.0))
-            for index in range(shape.n_rows, shape.n_rows + shape.n_constraints):
-                excess[index] = -tableau[index] - 2 * guard * mass[index]
+            _measure_violations(tableau, shape, excess)
             row = largest(excess, shape.stride)
             if not excess[row] > 0:
                 return False
@@ -64,83 +69,121 @@ def exceeds(tableau: Pointer, shape: Shape, row: int, band: float, caution: floa
                 while not excess[row] > 0:
                     row += 1
         before = cost[0]
-        if not _enter(tableau, shape, row, band, caution, bland):
+        if not _enter(tableau, shape, row, bland):
             return True
-        if cost[0] - state[GUARD] * state[COST_MASS] > band:
+        if cost[0] > band and budget_of(tableau, shape, band) < 0:
             return True
         stalled = 0 if cost[0] > before else stalled + 1
         row = -1
     return False
 
 
-@inner
-def _enter(tableau: Pointer, shape: Shape, row: int, band: float, caution: float, bland: bool) -> bool:
-    """Make the slack of `row` a coordinate. False means that no point can satisfy it."""
-    cost, limit = vector(tableau, shape, COST), vector(tableau, shape, LIMIT)
-    line, owner = vector(tableau, shape, LINE), vector(tableau, shape, OWNER)
-    state, mass = values(tableau, shape), column(tableau, shape, MASS)
-    is_data = row < shape.n_rows
-    sign = -1.0 if is_data and tableau[row] >= 0 else 1.0
-    index, neglected = free_coordinate(tableau, shape, row)
-    if index == 0:
-        mass[row] += neglected / state[GUARD]
-    error = caution * state[GUARD] * (mass[row] + state[COST_MASS])
-    scale = 0.0
-    for other in range(shape.n_columns):
-        line[other] = is_data * cost[other] + sign * tableau[other * shape.stride + row]
-        if index == 0 and limit[other] == FREE:
-            line[other] = 0.0
-        if other:
-            scale = max(scale, abs(line[other]))
-    line[0] += error
+@inline
+def _measure_violations(tableau: Pointer, shape: Shape, excess: Pointer) -> None:
+    """By how much more than its rounding each row that may enter is violated."""
+    state, mass, kept = values(tableau, shape), column(tableau, shape, MASS), column(tableau, shape, KEPT)
+    guard = 2 * state[GUARD] * state[SCALE]
+    level = vector(tableau, shape, COST)[0] * (1 + 4 * state[GUARD]) + guard * state[COST_MASS]
+    for first in range(0, shape.stride, WIDTH):
+        over = size(load(tableau, first)) - muladd(load(mass, first), guard, level)
+        store(excess, first, if_above(load(kept, first), 0.0, over, 0.0))
+    for index in range(shape.n_rows, shape.n_rows + shape.n_constraints):
+        excess[index] = -tableau[index] - guard * mass[index]
+    if state[N_FREE] and not shape.is_boxed:
+        for first in range(0, shape.stride, WIDTH):
+            store(excess, first, if_above(unspanned(tableau, shape, first), 0.0, 0.0, load(excess, first)))
 
+
+@inner
+def _enter(tableau: Pointer, shape: Shape, row: int, bland: bool) -> bool:
+    """Make the slack of `row` a coordinate. False means that no point can satisfy it."""
+    cost, line, state = vector(tableau, shape, COST), vector(tableau, shape, LINE), values(tableau, shape)
+    index, is_data = prepare_entry(tableau, shape, row), row < shape.n_rows
+    side, share = -1.0 if tableau[row] >= 0 else 1.0, 1.0 * is_data
+    if not is_data:
+        # The band does not bound a constraint's slack, so its own entries must.
+        length = 1.0
+        for other in range(shape.n_columns):
+            length += abs(tableau[other * shape.stride + row])
+        side = 1 / length
+    for has_flipped in range(2):
+        for other in range(shape.n_columns):
+            line[other] = share * cost[other] + side * tableau[other * shape.stride + row]
+        if index == 0 and not line[0] < 0:
+            return True
+        if index or has_flipped or bland or not _flip(tableau, shape):
+            break
+    slop = abs(side) * error_of(tableau, shape, row)
+    slop += share * state[GUARD] * (state[COST_MASS] + abs(cost[0]) / state[SCALE])
     if index == 0:
-        if not line[0] < 0:
-            return True
-        if not bland and _flip(tableau, shape, caution):
-            return True
-        best, tiny_gain = math.inf, 0.0
-        for other in range(1, shape.n_columns):
-            if line[other] > 1e-11 * scale:
-                ratio = cost[other] / line[other]
-                if ratio < best or (
-                    ratio == best and (owner[other] < owner[index] if bland else line[other] > line[index])
-                ):
-                    best, index = ratio, other
-            elif line[other] > 0:
-                tiny_gain += line[other] * HORIZON
-        if index == 0:
-            if line[0] + tiny_gain < 0 and not is_data:
-                return False
-            mass[row] -= line[0] / state[GUARD]  # Too close to call: the row is excused by that much.
-            return True
+        index = _leaving(tableau, shape, bland)
+    if index == 0:
+        if not is_data and _stays_negative(tableau, shape, slop):
+            return False
+        # Too close to call: the row is excused by that much.
+        column(tableau, shape, MASS)[row] -= line[0] / (abs(side) * state[GUARD] * state[SCALE])
+        return True
 
     factor = cost[index] / line[index]
-    state[COST_MASS] += abs(factor) * exchange(tableau, shape, index, row, 2.0)
+    note_entry(tableau, shape, row, abs(side), slop)
+    state[COST_MASS] += abs(factor) * exchange(tableau, shape, index, row, slop)
     for other in range(shape.n_columns):
         cost[other] -= factor * line[other]
         if other and other != index and cost[other] < 1e-14:
-            state[COST_MASS] += 2 * abs(cost[other]) / state[GUARD]
+            state[COST_MASS] += abs(cost[other]) / state[GUARD]
             cost[other] = 0.0
     cost[index] = factor
-    # A data row's slack is at most 2t plus this.
-    limit[index] = 2 * error if is_data else math.inf
     return True
 
 
+@inline
+def _leaving(tableau: Pointer, shape: Shape, bland: bool) -> int:
+    """The coordinate that raises `LINE` most cheaply, or 0 if none does so by more than rounding."""
+    cost, line, owner = (
+        vector(tableau, shape, COST),
+        vector(tableau, shape, LINE),
+        vector(tableau, shape, OWNER),
+    )
+    index, best, longest = 0, math.inf, 0.0
+    for other in range(1, shape.n_columns):
+        longest = max(longest, abs(line[other]))
+    for other in range(1, shape.n_columns):
+        if line[other] > 1e-11 * longest:
+            ratio = cost[other] / line[other]
+            if ratio < best or (
+                ratio == best and (owner[other] < owner[index] if bland else line[other] > line[index])
+            ):
+                best, index = ratio, other
+    return index
+
+
+@inline
+def _stays_negative(tableau: Pointer, shape: Shape, slop: float) -> bool:
+    """Whether the slack that `LINE` stands for, to within `slop`, is negative wherever the others are not."""
+    line, slops = vector(tableau, shape, LINE), vector(tableau, shape, SLOP)
+    for other in range(1, shape.n_columns):
+        slop += line[other] if line[other] > 0 else -line[other] * slops[other]
+    return line[0] + 2 * slop * proved_scale(tableau, shape) < 0
+
+
 @inner
-def _flip(tableau: Pointer, shape: Shape, caution: float) -> bool:
-    """Swap for its other side each slack that would stop `LINE` from raising t, all in one pass.
+def _flip(tableau: Pointer, shape: Shape) -> bool:
+    """Swap for its other side each slack that would stop `LINE` from raising t. Says if there was any.
 
     These are slacks that cost nothing, as all do just after the free coordinates run out. The other side of
-    slack s is 2t - s. Returns False, with `LINE` brought up to date, unless `LINE` is then satisfied.
+    slack s is 2t - s.
     """
-    cost, limit = vector(tableau, shape, COST), vector(tableau, shape, LIMIT)
+    cost, slop, owner = (
+        vector(tableau, shape, COST),
+        vector(tableau, shape, SLOP),
+        vector(tableau, shape, OWNER),
+    )
     line, state = vector(tableau, shape, LINE), values(tableau, shape)
     mass, moved = column(tableau, shape, MASS), column(tableau, shape, SCORE)
-    gained, padding = 0.0, 0.0
+    cost_mass = state[COST_MASS] + abs(cost[0]) / state[SCALE]
+    gained, padding = 0.0, 3 * state[GUARD] * cost_mass
     for index in range(1, shape.n_columns):
-        if cost[index] == 0 and line[index] > 0 and 0 <= limit[index] < 1e-9:
+        if cost[index] == 0 and line[index] > 0 and slop[index] != FREE and 0 <= owner[index] < shape.n_rows:
             if not line[0] + 2 * (gained + line[index]) * cost[0] < 0:
                 continue
             entries = at(tableau, index * shape.stride)
@@ -148,36 +191,31 @@ def _flip(tableau: Pointer, shape: Shape, caution: float) -> bool:
                 entry = load(entries, first)
                 store(moved, first, (load(moved, first) if gained else spread(0.0)) + entry)
                 store(entries, first, 0.0 - entry)
-                store(mass, first, muladd(size(entry), 4.0, load(mass, first)))
+                store(mass, first, muladd(size(entry), 2 * cost_mass, load(mass, first)))
             gained += line[index]
-            line[index] = -line[index]
-            padding = max(padding, limit[index])
-            limit[index] = -2.0
+            slop[index] += padding
+            note_entry(tableau, shape, int(owner[index]), 0.0, slop[index])
+            state[GUARD] += EPS
     if gained == 0:
         return False
-    padding += 2 * caution * state[GUARD] * state[COST_MASS]
     for index in range(shape.n_columns):
-        if limit[index] == -2.0:
-            limit[index] = 2 * padding
-        term = 2 * cost[index] + (0.0 if index else padding)
-        if term:
-            line[index] += gained * term
+        if cost[index]:
             entries = at(tableau, index * shape.stride)
             for first in range(0, shape.stride, WIDTH):
-                store(entries, first, muladd(load(moved, first), term, load(entries, first)))
-    state[GUARD] += EPS * shape.n_columns
-    return not line[0] < 0
+                store(entries, first, muladd(load(moved, first), 2 * cost[index], load(entries, first)))
+    state[GUARD] += STEP_GUARD
+    return True
 
 
 @inner
 def chebyshev(rows: Rows, resid: Pointer, point: Pointer, support: Pointer) -> int:
-    """Move `point`, whose residuals are `resid`, to the Chebyshev fit of all of `rows`.
+    """Move `point`, whose residuals are `resid`, to the Chebyshev fit of all of `rows`. This proves nothing.
 
     Returns the number of rows that hold the fit in place, and puts their positions in `support`.
     """
-    shape = shape_of(rows, rows.n_terms)
+    shape = shape_of(rows, rows.n_terms, True)
     tableau = floats(shape.length)
-    fill(tableau, shape, rows)
+    fill(tableau, shape, rows, 0.0, 1e-14)
     tracked = rows.n_rows + rows.n_constraints
     for row in range(rows.n_rows):
         tableau[row] = resid[row]
@@ -186,7 +224,7 @@ def chebyshev(rows: Rows, resid: Pointer, point: Pointer, support: Pointer) -> i
         tableau[term * shape.stride + tracked + term] = 1.0
         for index in range(rows.n_constraints):
             tableau[rows.n_rows + index] += rows.constraints[index * rows.n_terms + term] * point[term]
-    exceeds(tableau, shape, -1, math.inf, 0.0)
+    exceeds(tableau, shape, -1, math.inf)
     count = 0
     for term in range(1, shape.n_columns):
         if term < rows.n_terms:

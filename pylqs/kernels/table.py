@@ -12,27 +12,32 @@ from pylqs.kernels.simd import WIDTH, load, muladd, padded, spread, store
 from pylqs.problem import Floats
 
 # Below the forms, a table holds these two more values for each row.
-WEIGHT, NOISE = 0, 1
+WEIGHT, SOURCE = 0, 1
 EXTRAS = 2
 
 
 class Table(NamedTuple):
-    """What Python hands to a kernel.
+    """What Python hands to a kernel. Each entry of a form is within 4 EPS of its true value, relatively.
 
     Attributes
     ----------
     columns : (n_terms + 2, stride) ndarray
-        The forms; then each row's weight, the count of rows that it stands for; then its noise, the size
-        below which a coefficient of its form cannot be told from the rounding of the data. The stride is a
-        multiple of `WIDTH`, and the padding is zero.
+        The forms; then each row's weight, the count of rows that it stands for; then its source, its
+        position in the problem. The stride is a multiple of `WIDTH`, and the padding is zero.
     n_rows : int
         The rows in use. A leading part of a table is a table if its length is a multiple of `WIDTH`.
     constraints : (n_constraints, n_terms) ndarray
+    regressors : (n, p) ndarray
+        The problem's own, in which a dependence can be tested exactly.
+    normals : (n_constraints + n_equalities, p) ndarray
+        Likewise the constraints' own coefficients, and then those of the equalities that were eliminated.
     """
 
     columns: Floats
     n_rows: int
     constraints: Floats
+    regressors: Floats
+    normals: Floats
 
 
 class Rows(NamedTuple):
@@ -61,7 +66,7 @@ def view(table: Table) -> Rows:
 
 @inline
 def extra(rows: Rows, which: int) -> Pointer:
-    """The column of weights or of noise."""
+    """The column of weights or of sources."""
     return at(rows.forms, (rows.n_terms + which) * rows.stride)
 
 

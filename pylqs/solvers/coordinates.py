@@ -7,8 +7,8 @@ import numpy as np
 from pylqs.kernels.accurate import LARGEST, locate, transform
 from pylqs.kernels.axes import choose_axes
 from pylqs.kernels.simd import WIDTH
-from pylqs.kernels.table import EXTRAS, NOISE, Table
-from pylqs.problem import Floats, Ints, Problem
+from pylqs.kernels.table import EXTRAS, Table
+from pylqs.problem import EPS, Floats, Ints, Problem
 from pylqs.solvers.feasible_set import Space
 
 _SAMPLE_ROWS = 768
@@ -40,34 +40,47 @@ class Chart:
         self.columns = _columns(len(frame), self.n_rows)
         chunk = WIDTH * (1 + int(_CHUNK_WORK / frame.size) // WIDTH)
         self.has_scaled_rows = False
+        self._factors, multiple = space.subspace.factors(frame)
+        self._divisor = unit * multiple
         for start in range(0, self.n_rows, chunk):
             if start and not has_time():
                 raise OutOfTime
             rows = order[start : start + chunk]
-            self.has_scaled_rows |= transform(problem.x, problem.y, rows, frame, unit, self.columns, start)
-        if problem.root_weights is not None:
-            self.columns[: len(frame), : self.n_rows] *= problem.root_weights[order]
-            self.columns[len(frame) + NOISE, : self.n_rows] *= problem.root_weights[order]
+            self.has_scaled_rows |= transform(
+                problem.x,
+                problem.y,
+                problem.row_factors,
+                rows,
+                self._factors,
+                self._divisor,
+                self.columns,
+                start,
+            )
         self._constraints, self._n_listed = np.empty((0, len(frame))), 0
+        self._normals = np.ascontiguousarray(space.subspace.kept[:, :-1])
 
     def table(self, n_rows: int | None = None) -> Table:
         """The leading `n_rows` rows, or all, with the constraints listed so far."""
-        n_listed = len(self.space.b)
+        space, n_listed = self.space, len(self.space.b)
         if n_listed != self._n_listed:
             columns = _columns(len(self.frame), n_listed)
-            transform(self.space.a, self.space.b, np.arange(n_listed), self.frame, self.unit, columns, 0)
-            forms, noise = (
-                columns[: len(self.frame), :n_listed].T,
-                columns[len(self.frame) + NOISE, :n_listed],
+            transform(
+                space.a, space.b, np.empty(0), np.arange(n_listed), self._factors, self._divisor, columns, 0
             )
+            forms = columns[: len(self.frame), :n_listed].T
             lengths = np.abs(forms[:, 1:]).max(axis=1)
-            # An inequality that the equalities settle has no length, and holds wherever the anchor does.
-            binds = lengths > 64 * noise
+            # An inequality that the equalities settle, exactly or as decimals, is left out.
+            with np.errstate(over="ignore"):
+                masses = (np.abs(space.a) @ np.abs(self.frame[1:]).T).max(axis=1) / self.unit
+            binds = lengths > 1e-100 * np.abs(forms[:, 0])
+            if len(space.subspace.kept):
+                binds &= lengths > 2 * EPS * masses
             self._constraints, self._n_listed = (
                 np.ascontiguousarray(forms[binds] / lengths[binds, None]),
                 n_listed,
             )
-        return Table(self.columns, n_rows or self.n_rows, self._constraints)
+            self._normals = np.vstack([space.a[binds], space.subspace.kept[:, :-1]])
+        return Table(self.columns, n_rows or self.n_rows, self._constraints, self._problem.x, self._normals)
 
     def coef(self, point: Floats) -> Floats:
         coef = np.empty(self.frame.shape[1])

@@ -4,14 +4,17 @@ An l1 bound on k slopes is 2**k inequalities. With many slopes only those found 
 The list then describes a larger set than the true one, so bounds proved with it stay valid.
 """
 
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
 
-from pylqs.problem import FEASIBILITY, Constraints, Floats, Problem
+from pylqs.problem import Constraints, Floats, Problem, excess_over, last_places
+from pylqs.solvers.equalities import Subspace
 
 _LISTED_L1_SLOPES = 5
-_CANCELLED = 1e-13
+# A point that misses a constraint by less than this share of its terms was meant to meet it.
+_NEARLY = 1e-9
 
 _EMPTY = (
     "The constraints are infeasible: the set of coefficients that meet them all is empty. "
@@ -33,6 +36,7 @@ class Space:
         self.free = list(range(n_coefs))
         self.a, self.b = self.basis[:0], self.origin[:0]
         self.is_complete = True
+        self.subspace = Subspace(np.empty((0, n_coefs + 1)), self.origin)
         if self.constraints is not None:
             self._constrain(problem, self.constraints)
 
@@ -51,7 +55,10 @@ class Space:
         equalities = np.column_stack(
             [np.vstack([constraints.a_eq, a[is_tight]]), np.append(constraints.b_eq, b[is_tight])]
         )
-        self._eliminate(equalities, np.where(sizes > 0, sizes, 1.0))
+        self.subspace = Subspace(equalities, np.where(sizes > 0, sizes, 1.0))
+        self.free, self.origin = self.subspace.free, self.subspace.completed(self.origin)
+        axes = [self.subspace.completed(self.basis[column], is_direction=True) for column in self.free]
+        self.basis = np.reshape(axes, (len(axes), problem.n_coefs))
 
         simple = np.count_nonzero(self.a, axis=1) == 1
         self._lowest, self._highest = np.full_like(self.origin, -np.inf), np.full_like(self.origin, np.inf)
@@ -65,49 +72,61 @@ class Space:
         if not constraints.hold_at(self.anchor):
             raise ValueError(_EMPTY)
 
-    def _eliminate(self, equalities: Floats, sizes: Floats) -> None:
-        """Gauss-Jordan elimination. A pivot is the coefficient that moves the fit least for its entry."""
-        solved: dict[int, int] = {}
-        for index, row in enumerate(equalities):
-            if not row[:-1].any():
-                continue  # If it is contradicted rather than implied, no anchor will be found.
-            pivot = int(np.argmax(np.abs(row[:-1]) / sizes))
-            row /= row[pivot]
-            change = np.outer(equalities[:, pivot], row)
-            change[index] = 0.0
-            equalities -= change
-            equalities[np.abs(equalities) <= _CANCELLED * np.abs(change)] = 0.0
-            solved[pivot] = index
-        self.free = [column for column in self.free if column not in solved]
-        self.basis, self.origin = self.basis[self.free], self.origin.copy()
-        for pivot, index in solved.items():
-            self.origin[pivot] = equalities[index, -1]
-            self.basis[:, pivot] = -equalities[index, self.free]
-
     def tidy(self, coef: Floats) -> Floats:
-        """Remove rounding errors that put `coef` just outside the set. Simple bounds then hold exactly."""
-        if self.constraints is None:
+        """Remove rounding errors that put `coef` just outside the set.
+
+        Simple bounds then hold exactly, and so do the other inequalities unless floats cannot meet them.
+        """
+        if self.constraints is None or not np.isfinite(coef).all():
             return coef
-        coef = np.clip(self.origin + coef[self.free] @ self.basis, self._lowest, self._highest)
+        coef = self._placed(coef)
         for _ in range(50):
             excess = self.a @ coef - self.b
-            violated = np.flatnonzero(excess > FEASIBILITY * (np.abs(self.a) @ np.abs(coef) + np.abs(self.b)))
+            violated = np.flatnonzero(excess > _NEARLY * (np.abs(self.a) @ np.abs(coef) + np.abs(self.b)))
             if not len(violated):
-                break
+                return self._nudged(coef) + 0.0  # No negative zeros.
             normal = self.basis @ self.a[violated[0]]
             if not normal.any():
                 break
-            step = excess[violated[0]] * normal / (normal @ normal)
-            coef = np.clip(self.origin + (coef[self.free] - step) @ self.basis, self._lowest, self._highest)
-        return coef + 0.0  # No negative zeros.
+            coef = self._placed(coef - excess[violated[0]] * normal / (normal @ normal) @ self.basis)
+        return coef + 0.0
+
+    def _placed(self, coef: Floats) -> Floats:
+        clipped = np.clip(coef, self._lowest, self._highest)
+        return np.clip(self.subspace.completed(clipped), self._lowest, self._highest)
+
+    def _nudged(self, coef: Floats) -> Floats:
+        """`coef`, moved by about the least share of its entries that meets the inequalities exactly."""
+        assert self.constraints is not None
+        a, b, cap = self.a, self.b, self.constraints.l1_bound
+        if cap and np.abs(coef[self.constraints.l1_columns]).sum() <= cap * (1 + _NEARLY):
+            a, b = np.vstack([a, self.constraints.l1_face(coef)]), np.append(b, cap)
+        nearest, is_tight = coef, np.zeros(len(b), dtype=bool)
+        for turn, margin in enumerate((0.0, 0.0, 0.125, 0.25, 0.5, 1.0, 4.0, 0.0)):
+            if not np.isfinite(coef).all():
+                break
+            excess, places = excess_over(a, b, coef), last_places(a, b, coef)
+            if not (excess > 0).any():
+                return coef
+            nearest = coef if turn <= 2 else nearest
+            is_tight |= excess > -margin * places
+            steps = np.abs(coef[self.free, None]) * self.basis
+            moves = a[is_tight] @ steps.T
+            lengths = np.abs(moves).max(axis=1, initial=1e-300)
+            wanted = np.where(moves.any(axis=1), -(excess + margin * places)[is_tight], 0.0) / lengths
+            if not (np.isfinite(wanted).all() and np.isfinite(moves).all()):
+                break
+            coef = self._placed(
+                coef + np.linalg.lstsq(moves / lengths[:, None], wanted, rcond=None)[0] @ steps
+            )
+        return nearest
 
     def cut(self, coef: Floats) -> bool:
         """If `coef` breaks the l1 bound on a face that is not listed yet, list it, and say so."""
         if self.is_complete or self._l1_excess(coef) <= 0:
             return False
         assert self.constraints is not None and self.constraints.l1_bound is not None
-        face = np.zeros_like(coef)
-        face[self.constraints.l1_columns] = np.where(coef[self.constraints.l1_columns] < 0, -1.0, 1.0)
+        face = self.constraints.l1_face(coef)
         if ((self.a == face).all(axis=1) & (self.b == self.constraints.l1_bound)).any():
             return False
         self.a, self.b = np.vstack([self.a, face]), np.append(self.b, self.constraints.l1_bound)
@@ -132,9 +151,19 @@ class Space:
 
 def _opposed(a: Floats, b: Floats) -> np.ndarray:
     """Which inequalities have their exact opposite in the list, and so are equalities."""
-    rows = np.column_stack([a, b]) / np.maximum(np.abs(a).max(axis=1, keepdims=True), 1e-300)
-    listed = {(row + 0.0).tobytes() for row in rows}
-    return np.array([(0.0 - row).tobytes() in listed for row in rows], dtype=bool)
+    rows = np.column_stack([a, b])
+    rounded = rows / np.maximum(np.abs(a).max(axis=1, keepdims=True), 1e-300)
+    listed = {(row + 0.0).tobytes(): index for index, row in enumerate(rounded)}
+    is_opposed = np.zeros(len(b), dtype=bool)
+    for index, row in enumerate(rounded):
+        other = listed.get((0.0 - row).tobytes())
+        if other is not None:
+            lead = int(np.abs(a[index]).argmax())
+            own, theirs = (list(map(Fraction, rows[which].tolist())) for which in (index, other))
+            is_opposed[index] = all(
+                u * theirs[lead] == v * own[lead] for u, v in zip(own, theirs, strict=True)
+            )
+    return is_opposed
 
 
 def _least_l1(constraints: Constraints) -> Floats:

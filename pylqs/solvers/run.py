@@ -8,6 +8,7 @@ import math
 import time
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -17,12 +18,20 @@ from pylqs.kernels.jit import compile_seconds
 from pylqs.problem import Floats, Problem
 from pylqs.settings import Settings
 from pylqs.solution import Scope, Solution, Status, relative_gap
+from pylqs.solvers.feasible_set import Space
 from pylqs.solvers.progress import Display
 
 DEFAULT_SECONDS = 10.0
 QUIET_SECONDS = 2.0
 # A smaller gain is rounding, and taking it would let the order of the search show in the coefficients.
 _NOTICEABLE = 1e-12
+# A proof aims no closer than this, since the bounds' own rounding is nearly as large.
+SMALLEST_GAP = 1e-11
+
+
+def allowed_gap(gap: float) -> float:
+    """The gap at which a fit is optimal. One that rounding rules out, such as 0, is met by nine digits."""
+    return gap if gap > 2 * SMALLEST_GAP else 1e-9
 
 
 def _clock() -> float:
@@ -97,20 +106,30 @@ class Run:
             )
 
     def offer(self, coef: Floats) -> bool:
-        """Keep `coef` if it meets the constraints and improves on the best fit; say whether it did."""
-        constraints = self.problem.constraints
-        if not all(map(math.isfinite, coef.tolist())) or (
-            constraints is not None and not constraints.hold_at(coef)
-        ):
+        """Keep `coef` if it improves on the best fit, once moved into the constraints; say whether it did."""
+        if not all(map(math.isfinite, coef.tolist())):
             return False
         coef = np.array(coef, dtype=np.float64)
         resid, width = measure(self.problem, coef)
-        if self.coef is not None and not width < self.width * (1 - _NOTICEABLE):
+        if self.problem.constraints is not None and self._is_gain(width):
+            given, coef = coef, self._space.tidy(coef)
+            if not self.problem.constraints.hold_at(coef):
+                return False
+            if (coef != given).any():
+                resid, width = measure(self.problem, coef)
+        if not self._is_gain(width):
             return False
         objective = objective_of(self.problem, width, resid)
         self.coef, self.resid, self.width, self.objective = coef, resid, width, objective
         self._record()
         return True
+
+    def _is_gain(self, width: float) -> bool:
+        return self.coef is None or width < self.width * (1 - _NOTICEABLE)
+
+    @cached_property
+    def _space(self) -> Space:
+        return Space(self.problem)
 
     def prove(self, bound: float) -> None:
         """Note that no fit within `self.scope` has an objective below `bound`."""
@@ -125,7 +144,7 @@ class Run:
 
     @property
     def is_optimal(self) -> bool:
-        return relative_gap(self.lower_bound, self.objective) <= self.settings.gap
+        return relative_gap(self.lower_bound, self.objective) <= allowed_gap(self.settings.gap)
 
     def solution(self, otherwise: Status) -> Solution:
         """The outcome, with the status `otherwise` unless the bounds have met. An interrupt always shows."""

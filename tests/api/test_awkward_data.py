@@ -60,6 +60,7 @@ def test_nullable_arrow_and_polars_columns_give_the_fit_of_float64(fit):
     assert any("3" in line and "missing" in line for line in str(result.summary()).splitlines())
 
 
+@pytest.mark.filterwarnings("ignore:The fit is exact only because of tied responses")
 def test_a_boolean_response(fit):
     assert_array_equal(fit({"x": X, "y": Z > 0}).params, optimal(fit({"x": X, "y": (Z > 0) * 1.0})).params)
 

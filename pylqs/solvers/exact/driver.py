@@ -13,7 +13,7 @@ from pylqs.criteria import estimator_of
 from pylqs.solvers.coordinates import OutOfTime
 from pylqs.solvers.exact.forecast import forecast
 from pylqs.solvers.exact.interim_bounds import Ladder
-from pylqs.solvers.exact.proof import ROUNDING, Crew, Proof, Unprovable
+from pylqs.solvers.exact.proof import Crew, Proof, Unprovable
 from pylqs.solvers.exact.tasks import Frontier
 from pylqs.solvers.feasible_set import Space
 from pylqs.solvers.heuristic.incumbent import Incumbent
@@ -55,7 +55,7 @@ def drive(run: Run, crew: Crew, uses_heuristic: bool, may_split: bool, most_work
     except OutOfTime:
         pass
     except Unprovable:
-        run.obstacle = ROUNDING
+        run.obstacle = driver.proof.obstacle
     finally:
         driver.save()
     return driver.work_needed
@@ -88,7 +88,7 @@ class _Driver:
         n_rows, n_axes = run.problem.n_rows, incumbent.n_terms - 1
         if n_axes == 0:
             incumbent.offer_level()
-            run.prove(run.objective)
+            self.proof.prove_point()
             return False
         if run.frontier is not None and self.proof.restore(run.frontier):
             self.ladder.restore(run.frontier)
@@ -127,7 +127,7 @@ class _Driver:
             elif most_work < math.inf or not self._climb():
                 self._advance(self._next_frontier())
         if proof.is_finished:
-            run.obstacle = "" if run.is_optimal else ROUNDING
+            run.obstacle = "" if run.is_optimal else proof.obstacle
 
     def _next_frontier(self) -> Frontier:
         """Until the first forecast, the engines race, and the one that suits the shape has a start."""

@@ -11,6 +11,7 @@ work that its sibling or its parent took.
 
 from pylqs.criteria.estimator import Criterion
 from pylqs.criteria.hooks import only_counts
+from pylqs.kernels.dependence import exact_rows
 from pylqs.kernels.jit import entry, inline
 from pylqs.kernels.memory import Pointer, at, copy
 from pylqs.kernels.table import Rows, Table, view
@@ -72,7 +73,7 @@ def search_boxes(
 ) -> None:
     """Work through `tasks` in order, and write those left to `out`. `lookup` is the criterion's."""
     stack, report, length = new_stack(view(table)), at(tally, 0), tasks.shape[1]
-    bench, goal = new_bench(stack.rows, at(lookup, 0)), Goal(band, may_slide, report)
+    bench, goal = new_bench(stack.rows, at(lookup, 0)), Goal(band, may_slide, exact_rows(table), report)
     for index in range(tasks.shape[0]):
         task = at(tasks, index * length)
         if may_start(report, index, budget):

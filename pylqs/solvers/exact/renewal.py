@@ -10,6 +10,7 @@ from typing import NamedTuple
 from pylqs.criteria.box import STRAINED, Box, enclose
 from pylqs.criteria.estimator import Criterion
 from pylqs.criteria.hooks import limits, only_counts
+from pylqs.kernels.dependence import ExactRows
 from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.least_squares import nearest_feasible
 from pylqs.kernels.memory import Pointer, at, copy, dot, float_parts, release
@@ -54,6 +55,7 @@ class Goal(NamedTuple):
 
     band: float
     may_slide: bool
+    exact: ExactRows
     tally: Pointer
 
 
@@ -85,7 +87,7 @@ def renew(criterion: Criterion, stack: Stack, level: Level, goal: Goal) -> int:
         if undecided.weight + undecided.sure < need:
             return REFUTED
         may_slide = goal.may_slide and box.half[0] > 0 and need - undecided.sure == criterion.need
-        if may_slide and _slides(rows, stack.chosen, undecided.n_rows, box, is_old, tally):
+        if may_slide and _slides(rows, stack.chosen, undecided.n_rows, box, is_old, goal):
             return REFUTED
         if _centre_is_better(criterion, table, rows, need, box, tally):
             return FOUND
@@ -97,11 +99,12 @@ def renew(criterion: Criterion, stack: Stack, level: Level, goal: Goal) -> int:
 
 
 @inline
-def _slides(rows: Rows, chosen: Pointer, count: int, box: Box, is_old: bool, tally: Pointer) -> bool:
+def _slides(rows: Rows, chosen: Pointer, count: int, box: Box, is_old: bool, goal: Goal) -> bool:
     """The sliding rule. In general position it never succeeds, so it is tried less the longer it fails."""
+    tally = goal.tally
     tally[PATIENCE] += 1
     is_worth_trying = tally[PATIENCE] < 8 or int(tally[PATIENCE]) % 16 == 0 or is_old
-    if is_worth_trying and is_dominated(rows, chosen, count, box):
+    if is_worth_trying and is_dominated(rows, chosen, count, box, goal.exact):
         tally[PATIENCE] = -100.0
         return True
     return False

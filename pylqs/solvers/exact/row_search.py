@@ -2,18 +2,36 @@
 
 The width of the kept rows only grows, so it bounds every fit below a node. The tree does not depend on
 coordinates, which suits few rows with many columns, and ties.
-
-A task is its depth, the count of rows still wanted, each row's kept copies, and its undecided copies. On the
-whole table, its case of the quotas follows.
 """
+
+from typing import NamedTuple
 
 from pylqs.criteria.estimator import Criterion
 from pylqs.criteria.hooks import copies_to_keep, fit_kept, keep, only_counts, screen
+from pylqs.kernels.dependence import ExactRows, exact_rows
 from pylqs.kernels.jit import entry, inline, inner
 from pylqs.kernels.memory import Pointer, at, clear, copy, floats, release
+from pylqs.kernels.row_task import TASK_DEPTH, TASK_WANTED, RowTask, row_task
 from pylqs.kernels.simd import largest
+from pylqs.kernels.span import PIVOT_FLOOR, extend_span, may_enter, next_to_enter, temper
 from pylqs.kernels.table import Rows, Table, view
-from pylqs.kernels.tableau import DEPTH, KEPT, LEFT, SCORE, SPARE, WANTED, column, fill, shape_of, values
+from pylqs.kernels.tableau import (
+    DEPTH,
+    KEPT,
+    LEFT,
+    N_FREE,
+    N_WAITING,
+    SCORE,
+    SPARE,
+    WAITING,
+    WANTED,
+    Shape,
+    column,
+    early_column,
+    fill,
+    shape_of,
+    values,
+)
 from pylqs.problem import Floats
 from pylqs.solvers.exact.quotas import next_row
 from pylqs.solvers.exact.tally import (
@@ -26,13 +44,26 @@ from pylqs.solvers.exact.tally import (
     POINT,
     REFUTED,
     STUCK,
-    TURN,
+    WARY,
     WORK,
     is_within,
     may_start,
 )
 
 _MAX_LEVELS = 48
+# A row with larger slopes than this is scaled down to them.
+_STEEPEST = 2.0**22
+
+
+class Search(NamedTuple):
+    """What stays the same from node to node. A search that is not boxed has the whole table."""
+
+    rows: Rows
+    exact: ExactRows
+    shape: Shape
+    band: float
+    stack: Pointer
+    tally: Pointer
 
 
 @entry
@@ -42,104 +73,142 @@ def search_rows(
     """Work through `tasks` in order, and write those left to `out`."""
     rows, report, length = view(table), at(tally, 0), tasks.shape[1]
     stack = floats(stack_size(rows))
+    search = Search(rows, exact_rows(table), shape_of(rows, 0, False), band, stack, report)
     for index in range(tasks.shape[0]):
-        task, rest = at(tasks, index * length), at(out, int(report[N_LEFT]) * length)
         if may_start(report, index, budget):
-            report[OUTCOME] = refute_rows(criterion, rows, band, task, budget, True, stack, rest, report)
+            task = row_task(at(tasks, index * length), rows.n_rows, True)
+            report[OUTCOME], n_levels = refute_rows(criterion, search, task, budget)
+            for level in range(n_levels):
+                rest = row_task(at(out, int(report[N_LEFT]) * length), rows.n_rows, True)
+                _write_rest(at(stack, level * search.shape.length), search.shape, task, rest)
+                report[N_LEFT] += 1
         else:
-            copy(task, rest, length)
+            copy(at(tasks, index * length), at(out, int(report[N_LEFT]) * length), length)
             report[N_LEFT] += 1
     release(stack)
 
 
 @inline
 def stack_size(rows: Rows) -> int:
-    return _MAX_LEVELS * shape_of(rows, 0).length
+    return _MAX_LEVELS * shape_of(rows, 0, False).length
+
+
+@inline
+def _write_rest(tableau: Pointer, shape: Shape, task: RowTask, rest: RowTask) -> None:
+    state = values(tableau, shape)
+    rest.head[TASK_DEPTH], rest.head[TASK_WANTED] = state[DEPTH], state[WANTED]
+    copy(column(tableau, shape, KEPT), rest.kept, shape.n_rows)
+    copy(column(tableau, shape, LEFT), rest.left, shape.n_rows)
+    copy(task.case, rest.case, 2 * shape.n_rows)
 
 
 @inner
-def refute_rows(
-    criterion: Criterion,
-    rows: Rows,
-    band: float,
-    task: Pointer,
-    budget: float,
-    is_whole: bool,
-    stack: Pointer,
-    out: Pointer,
-    tally: Pointer,
-) -> int:
-    """Search one task. Only on the whole table (`is_whole`) is a find checked and the rest written out."""
-    shape, count = shape_of(rows, 0), rows.n_rows
-    point = at(tally, POINT)
-    case, are_squares = at(task, 2 + 2 * count), not only_counts(criterion)
-    node_work = 60 + 0.6 * shape.length + 4 * count * is_whole
-    fill(stack, shape, rows)
-    values(stack, shape)[DEPTH], values(stack, shape)[WANTED] = task[0], task[1]
-    copy(at(task, 2 + count), column(stack, shape, LEFT), count)
-
+def refute_rows(criterion: Criterion, search: Search, task: RowTask, budget: float) -> tuple[int, int]:
+    """Search one task. Returns the outcome, and the count of levels of the stack that are unfinished."""
+    shape, tally = search.shape, search.tally
     level, outcome, is_fresh, n_nodes = 0, REFUTED, True, 0
-    row, replayed, first = -1, 0, 7 * int(tally[TURN])
+    row, copies, is_entering = -1, 0.0, True
+    _start(search, task)
     while level >= 0:
-        tableau = at(stack, level * shape.length)
-        state, left, score = (
-            values(tableau, shape),
-            column(tableau, shape, LEFT),
-            column(tableau, shape, SCORE),
-        )
-        while replayed < count and task[2 + (first + replayed) % count] == 0:
-            replayed += 1
-        if replayed < count:
-            row = (first + replayed) % count
-            copies = task[2 + row]
-            replayed += 1
-        else:
-            if is_fresh:
-                seems_within = screen(criterion, tableau, shape, band)
-                is_fresh = False
-                if state[SPARE] < 0:
-                    level -= 1
-                    continue
-                if seems_within:
-                    clear(point, rows.n_terms)
-                    point[0] = 1.0
-                    fit_kept(criterion, rows, tableau, shape, band, point)
-                    if not is_whole or is_within(criterion, rows, criterion.need, tally[HOPE], point):
-                        outcome = FOUND
-                        break
-            row = next_row(tableau, shape, case, are_squares) if is_whole else largest(score, count)
-            if row < 0:
+        tableau = at(search.stack, level * shape.length)
+        if is_entering:
+            is_entering, is_fresh = False, not _enter(criterion, search, tableau, row, copies)
+            level -= not is_fresh
+            continue
+        state, left = values(tableau, shape), column(tableau, shape, LEFT)
+        if is_fresh:
+            is_fresh, seems_within = False, screen(criterion, tableau, shape, search.band)
+            if state[SPARE] < 0:
                 level -= 1
                 continue
-            if state[WANTED] <= 0 or not left[row] > 0:
-                outcome = STUCK
+            if seems_within and not tally[WARY] and _finds_fit(criterion, search, tableau):
+                outcome = FOUND
                 break
-            if (n_nodes and tally[WORK] >= budget) or level == _MAX_LEVELS - 1:
-                outcome = PAUSED
-                break
-            n_nodes += 1
-            state[DEPTH] += 1
-            copies = copies_to_keep(criterion, left[row], state[SPARE])
-            if left[row] <= state[SPARE]:
-                # This level becomes the branch that drops the row, and a copy of it goes on to keep the row.
-                level += 1
-                copy(tableau, at(stack, level * shape.length), shape.length)
-                state[SPARE] -= left[row]
-                left[row], score[row] = 0.0, -1.0
-                tableau = at(stack, level * shape.length)
-            column(tableau, shape, LEFT)[row] -= copies
-            values(tableau, shape)[WANTED] -= copies
-        column(tableau, shape, KEPT)[row] += copies
-        tally[WORK] += node_work
-        is_fresh = not keep(criterion, tableau, shape, row, copies, band)
-        level -= not is_fresh
-
+        if shape.is_boxed:
+            row = largest(column(tableau, shape, SCORE), shape.n_rows)
+        else:
+            row = next_row(tableau, shape, task.case, not only_counts(criterion))
+        if row < 0:
+            level -= 1
+            continue
+        if state[WANTED] <= 0 or not left[row] > 0:
+            # As a task of its own, the node starts afresh with better pivots, and may then be refuted.
+            outcome = PAUSED if n_nodes and not shape.is_boxed else STUCK
+            break
+        if (n_nodes and tally[WORK] >= budget) or level == _MAX_LEVELS - 1:
+            outcome = PAUSED
+            break
+        n_nodes += 1
+        copies, is_entering = copies_to_keep(criterion, left[row], state[SPARE]), True
+        level += _branch(tableau, shape, row, copies)
     tally[NODES] += n_nodes
-    for index in range(level + 1 if is_whole else 0):
-        tableau, rest = at(stack, index * shape.length), at(out, index * (2 + 4 * count))
-        rest[0], rest[1] = values(tableau, shape)[DEPTH], values(tableau, shape)[WANTED]
-        copy(column(tableau, shape, KEPT), at(rest, 2), count)
-        copy(column(tableau, shape, LEFT), at(rest, 2 + count), count)
-        copy(case, at(rest, 2 + 2 * count), 2 * count)
-        tally[N_LEFT] += 1
-    return outcome
+    return outcome, level + 1
+
+
+@inline
+def _start(search: Search, task: RowTask) -> None:
+    """Put the task on the first level, with all its kept rows waiting to enter."""
+    tableau, shape = search.stack, search.shape
+    state = values(tableau, shape)
+    fill(tableau, shape, search.rows, search.band, PIVOT_FLOOR)
+    temper(tableau, shape, _STEEPEST)
+    state[DEPTH], state[WANTED] = task.head[TASK_DEPTH], task.head[TASK_WANTED]
+    copy(task.left, column(tableau, shape, LEFT), shape.n_rows)
+    copy(task.kept, column(tableau, shape, KEPT), shape.n_rows)
+    copy(task.kept, early_column(tableau, shape, WAITING), shape.n_rows)
+    for row in range(shape.n_rows):
+        state[N_WAITING] += task.kept[row] > 0
+    extend_span(tableau, shape, search.rows, search.exact)
+
+
+@inline
+def _branch(tableau: Pointer, shape: Shape, row: int, copies: float) -> bool:
+    """Keep `copies` of a row. If it can also be dropped, this level does that, and the next keeps it."""
+    state, left = values(tableau, shape), column(tableau, shape, LEFT)
+    state[DEPTH] += 1
+    may_drop = left[row] <= state[SPARE]
+    if may_drop:
+        copy(tableau, at(tableau, shape.length), shape.length if state[N_FREE] else shape.core)
+        state[SPARE] -= left[row]
+        left[row], column(tableau, shape, SCORE)[row] = 0.0, -1.0
+    keeper = at(tableau, may_drop * shape.length)
+    column(keeper, shape, LEFT)[row] -= copies
+    column(keeper, shape, KEPT)[row] += copies
+    values(keeper, shape)[WANTED] -= copies
+    return may_drop
+
+
+@inline
+def _enter(criterion: Criterion, search: Search, tableau: Pointer, row: int, copies: float) -> bool:
+    """Enter `copies` of `row` (unless it is -1) and the waiting rows. Says if that refutes the node."""
+    shape = search.shape
+    state, waiting = values(tableau, shape), early_column(tableau, shape, WAITING)
+    if row >= 0 and not may_enter(tableau, shape, row):
+        state[N_WAITING] += not waiting[row]
+        waiting[row] += copies
+        return False
+    while True:
+        if row < 0:
+            row = next_to_enter(tableau, shape) if state[N_WAITING] else -1
+            if row < 0:
+                return False
+            copies, waiting[row] = waiting[row], 0.0
+            state[N_WAITING] -= 1
+        search.tally[WORK] += 60 + 0.6 * shape.core + 4 * shape.n_rows * (not shape.is_boxed)
+        n_free = state[N_FREE]
+        if keep(criterion, tableau, shape, row, copies, search.band):
+            return True
+        if 0 < state[N_FREE] < n_free:
+            n_tested = extend_span(tableau, shape, search.rows, search.exact)
+            search.tally[WORK] += 2 * n_tested * shape.n_columns * shape.n_columns
+        row = -1
+
+
+@inline
+def _finds_fit(criterion: Criterion, search: Search, tableau: Pointer) -> bool:
+    """Put the kept rows' fit in the tally. On the whole table, say whether it is really worth reporting."""
+    rows, point = search.rows, at(search.tally, POINT)
+    clear(point, rows.n_terms)
+    point[0] = 1.0
+    fit_kept(criterion, rows, tableau, search.shape, search.band, point)
+    return search.shape.is_boxed or is_within(criterion, rows, criterion.need, search.tally[HOPE], point)

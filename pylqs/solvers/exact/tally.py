@@ -18,8 +18,8 @@ DEPTH = 0
 
 # The places in a tally. The caller sets HOPE, the width that makes a fit worth reporting. It is a little over
 # the band, because a depth-first search first meets a better region at its very edge.
-# It also sets TURN, which varies the order in which the row search takes up a task's kept rows.
-HOPE, TURN, N_LEFT, NODES, WORK, OUTCOME, WASTED, EASY, PATIENCE, POINT = range(10)
+# It also sets WARY once a find has come to nothing: the row search then goes on to a whole choice of rows.
+HOPE, WARY, N_LEFT, NODES, WORK, OUTCOME, WASTED, EASY, PATIENCE, POINT = range(10)
 
 # Outcomes. STUCK means that rounding leaves part of the search impossible either to refute or to confirm.
 REFUTED, PAUSED, FOUND, STUCK = range(4)

@@ -22,7 +22,7 @@ from pylqs.solvers.exact.tally import (
     NODES,
     OUTCOME,
     POINT,
-    TURN,
+    WARY,
     WORK,
 )
 
@@ -36,7 +36,7 @@ class Job(NamedTuple):
     band: float
     hope: float
     may_slide: bool
-    turn: int = 0
+    is_wary: bool = False
 
 
 class Report(NamedTuple):
@@ -55,7 +55,7 @@ def work_on(job: Job, tasks: Floats, budget: float) -> Report:
         return report
     out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
     tally = np.zeros(POINT + job.table.constraints.shape[1])
-    tally[HOPE], tally[TURN], tally[POINT] = job.hope, job.turn, 1.0
+    tally[HOPE], tally[WARY], tally[POINT] = job.hope, job.is_wary, 1.0
     if job.engine == "rows":
         search_rows(job.criterion, job.table, job.band, tasks, budget, out, tally)
     else:
