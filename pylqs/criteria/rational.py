@@ -43,10 +43,18 @@ def subproblem(
         (factors,), weight_unit = _integers(problem.root_weights[None, rows])
         lines = [[factor * value for value in line] for factor, line in zip(factors, lines, strict=True)]
         unit *= weight_unit
-    limits = [
-        _integers(np.column_stack([part[:, -1], -part[:, :-1]]))[0] for part in (inequalities, equalities)
-    ]
-    return Subproblem(lines, copies.astype(int).tolist(), unit, *limits)
+    return Subproblem(lines, copies.astype(int).tolist(), unit, _slacks(inequalities), _slacks(equalities))
+
+
+def feasible_point(inequalities: Floats, equalities: Floats) -> Floats:
+    """A point that meets the constraints but for its rounding, or NaN if there is none."""
+    size = inequalities.shape[1]
+    fit = chebyshev_fit(Subproblem([[0] * size], [1], 1, _slacks(inequalities), _slacks(equalities)))
+    return np.full(size - 1, np.nan) if fit.square is None else nearest_floats(fit.coef)
+
+
+def _slacks(constraints: Floats) -> list[Line]:
+    return _integers(np.column_stack([constraints[:, -1], -constraints[:, :-1]]))[0]
 
 
 def _integers(matrix: Floats) -> tuple[list[Line], int]:

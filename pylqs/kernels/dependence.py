@@ -89,7 +89,7 @@ def _choose_units(exact: ExactRows, members: Pointer, count: int, units: Pointer
 @inline
 def _residues(value: float, unit: int, primes: Pointer, inverses: Pointer) -> Pointer:
     shift = 0
-    if unit and value:
+    if value and (unit or abs(value) >= 2.0**53):
         fraction, exponent = math.frexp(value)
         value, shift = fraction * 2.0**53, exponent - 53 - unit
     residues = _reduced(spread(value), primes, inverses)

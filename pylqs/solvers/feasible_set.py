@@ -9,6 +9,7 @@ from itertools import product
 
 import numpy as np
 
+from pylqs.criteria.rational import feasible_point
 from pylqs.problem import Constraints, Floats, Problem, excess_over, last_places
 from pylqs.solvers.equalities import Subspace
 
@@ -69,6 +70,9 @@ class Space:
         self.anchor = self.tidy(self.origin)
         if constraints.l1_bound is not None or not constraints.hold_at(self.anchor):
             self.anchor = self.tidy(_least_l1(constraints))
+        if not constraints.hold_at(self.anchor):
+            # The linear program's tolerances can miss a thin set, such as constraints on timestamps leave.
+            self.anchor = self.tidy(feasible_point(np.column_stack([self.a, self.b]), self.subspace.kept))
         if not constraints.hold_at(self.anchor):
             raise ValueError(_EMPTY)
 
@@ -167,7 +171,7 @@ def _opposed(a: Floats, b: Floats) -> np.ndarray:
 
 
 def _least_l1(constraints: Constraints) -> Floats:
-    """A point that meets the linear constraints with the smallest sum of absolute slopes."""
+    """A point that meets the linear constraints with the smallest sum of absolute slopes, or NaN."""
     from scipy.optimize import linprog
 
     # Each coefficient is the difference of two nonnegative parts. The solver's tolerances are absolute, so
@@ -190,6 +194,6 @@ def _least_l1(constraints: Constraints) -> Floats:
         options={"primal_feasibility_tolerance": 1e-10},
     )
     if result.x is None:
-        raise ValueError(_EMPTY)
+        return np.full(len(columns), np.nan)
     positive, negative = np.split(result.x, 2)
     return (positive - negative) * unit / columns
