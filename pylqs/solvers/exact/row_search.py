@@ -121,6 +121,9 @@ def refute_rows(criterion: Criterion, search: Search, task: RowTask, budget: flo
             if state[SPARE] < 0:
                 level -= 1
                 continue
+            # Until a row is kept, the fit in hand is a box's centre, which may break the constraints.
+            if shape.is_boxed and only_counts(criterion) and not n_nodes and state[WANTED] > 0:
+                seems_within = False
             if seems_within and not tally[WARY] and _finds_fit(criterion, search, tableau):
                 outcome = FOUND
                 break
