@@ -154,6 +154,11 @@ def ordinary_level(problem: Problem, width: float) -> float:
     return max(_typical(problem.y), min(band_of(criterion_of(problem), width), 1e250), 1e-250)
 
 
+def has_huge_values(problem: Problem) -> bool:
+    """Whether the problem has pieces."""
+    return len(Pieces(problem, ordinary_level(problem, 0.0))) > 0
+
+
 def _typical(values: Floats) -> float:
     """A nonzero size that stays ordinary when half the values are not."""
     sizes = np.abs(values[values != 0])
