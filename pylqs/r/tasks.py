@@ -1,5 +1,6 @@
 """What R can ask for. r_bridge/R/result.R reads the replies that describe a fit or an estimate."""
 
+import math
 from collections.abc import Callable
 from dataclasses import asdict
 
@@ -51,6 +52,7 @@ def _describe_search(record: Record) -> Plain:
         "trace": _bytes(solution.trace),
         "bestone": _bytes(sampling["best_subset"] if resampled else nearest_basis(problem.x, resid)),
         "undetermined": _bytes(undetermined(problem, solution.coef, resid, solution.objective)),
+        "advised_limit": float(solution.details.get("advised_limit", math.inf)),
         "status": solution.status,
         "scope": solution.scope,
         "solver": solution.solver,

@@ -4,8 +4,7 @@
 report <- function(fit, reply, cautions) {
   if (reply$status == "interrupted") interrupt(fit)
   if (reply$status == "time_limit") {
-    advice <- "Give a larger 'time_limit' (Inf runs to the proof), or solver = \"heuristic\" to skip it."
-    caution(paste(reply$text, advice), "pylqs_not_certified")
+    caution(paste(reply$text, proof_advice(reply$advised_limit, fit$certificate$seconds)), "pylqs_not_certified")
   }
   if (length(reply$undetermined)) {
     free <- list_rows(sprintf("'%s'", names(fit$coefficients)[as_doubles(reply$undetermined) + 1]))
@@ -13,6 +12,17 @@ report <- function(fit, reply, cautions) {
   }
   for (message in cautions) caution(message)
   fit
+}
+
+# `limit` should be enough for the rest of the proof, and is infinite without a forecast. R cannot resume a proof, so
+# the time `spent` is needed again.
+proof_advice <- function(limit, spent) {
+  finish <- if (is.finite(limit)) {
+    sprintf("update(fit, start = fit, time_limit = %.0f) should finish it", 10 * ceiling((limit + spent) / 10))
+  } else {
+    "update(fit, start = fit, time_limit = 600) tries for longer"
+  }
+  paste0(finish, ", and solver = \"heuristic\" skips the proof.")
 }
 
 # Python's warnings about the data, in which it left "<level 1>" and so on for the levels whose rows it lists.

@@ -56,6 +56,12 @@ test_that("an unfinished proof warns, and a skipped one does not", {
   expect_lte(again$objective, fit$objective)
 })
 
+test_that("the warning gives a call that should finish the proof, with the time spent included", {
+  expect_match(proof_advice(2000, 12), "update(fit, start = fit, time_limit = 2020) should finish", fixed = TRUE)
+  expect_match(proof_advice(1e5, 0), "time_limit = 100000)", fixed = TRUE)
+  expect_match(proof_advice(Inf, 12), "tries for longer")
+})
+
 test_that("an interrupt carries the best fit so far", {
   skip_on_os("windows")
   system(sprintf("(sleep 3; kill -INT %d)", Sys.getpid()), wait = FALSE)
