@@ -95,7 +95,7 @@ check_weights <- function(weights, n_rows, rows) {
 row_name <- function(row, rows) if (is.null(rows)) row else rows[[row]]
 
 check_finite <- function(values, what, rows, used = TRUE) {
-  bad <- !is.finite(as.vector(values)) & used
+  bad <- if (!all(is.finite(values))) !is.finite(as.vector(values)) & used
   if (!any(bad)) {
     return(invisible())
   }
