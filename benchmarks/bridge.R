@@ -40,11 +40,7 @@ for (loop in loops) loop()
 seconds <- replicate(rounds, vapply(loops, function(loop) system.time(loop())[["elapsed"]], 0))
 ms <- matrix(1000 * apply(seconds, 1, median) / fits, ncol = 2, byrow = TRUE)
 
-table <- rbind(
-  "Python, ms" = ms[1, ], "Python with flags and refit, ms" = ms[2, ], "R, ms" = ms[3, ], "MASS, ms" = ms[4, ],
-  "R less Python, ms" = ms[3, ] - ms[1, ], "R less Python with flags and refit, ms" = ms[3, ] - ms[2, ],
-  "R over MASS" = ms[3, ] / ms[4, ]
-)
+table <- rbind("Python" = ms[1, ], "Python, with flags and refit" = ms[2, ], "R" = ms[3, ], "MASS" = ms[4, ])
 cat("| One fit | Matrix | Formula |\n|---|---:|---:|\n")
 cat(sprintf("| %s | %.2f | %.2f |\n", rownames(table), table[, 1], table[, 2]), sep = "")
 cat(sprintf(
