@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from pylqs.criteria import evaluate
-from pylqs.problem import Problem
+from pylqs.problem import Floats, Problem
 from pylqs.settings import Settings
 from pylqs.solution import Solution
+from pylqs.solvers.feasible_set import Space
 from pylqs.solvers.registry import SOLVERS, solve
+from pylqs.solvers.run import allowed_gap
 
 # The key, in a solution's details, that marks a bound from release 0.1.0, whose searches could miss rounding.
 _INHERITED = "inherited_bound"
@@ -32,7 +34,7 @@ def continuation(before: Settings, earlier: Solution, changes: Mapping[str, Any]
     if (
         earlier.status == "optimal"
         and earlier.scope == "global"
-        and earlier.gap <= settings.gap
+        and earlier.gap <= allowed_gap(settings.gap)
         and _INHERITED not in earlier.details
     ):
         return None
@@ -45,7 +47,9 @@ def resume(problem: Problem, settings: Settings, earlier: Solution) -> Solution:
         return solve(problem, settings, earlier)
     solution = solve(problem, settings, _without_bound(earlier))
     # An unfinished proof keeps the bound that it came with, while no fit beats it and it closes no gap.
-    still_holds = solution.lower_bound < earlier.lower_bound < solution.objective * (1 - settings.gap)
+    still_holds = (
+        solution.lower_bound < earlier.lower_bound < solution.objective * (1 - allowed_gap(settings.gap))
+    )
     if still_holds and solution.status != "optimal" and earlier.scope == solution.scope == "global":
         trace = solution.trace.copy()
         trace[-1] = solution.seconds, earlier.lower_bound, solution.objective
@@ -61,7 +65,7 @@ def reassessed(problem: Problem, stored: Solution) -> Solution:
         objective = stored.objective
     solution = replace(stored, objective=objective, details={**stored.details, _INHERITED: True})
     fault = ""
-    if problem.constraints is not None and not problem.constraints.hold_at(stored.coef):
+    if _gains_by_infeasibility(problem, stored.coef, objective):
         fault = "its coefficients break the constraints"
     elif objective < stored.lower_bound:
         fault = "its own coefficients beat the bound"
@@ -73,6 +77,15 @@ def reassessed(problem: Problem, stored: Solution) -> Solution:
     status = "time_limit" if stored.status == "optimal" and objective > 0 else stored.status
     trace = np.vstack([solution.trace[solution.trace[:, -1] >= objective], [stored.seconds, 0.0, objective]])
     return replace(solution, status=status, trace=trace, obstacle=_WITHDRAWN.format(fault))
+
+
+def _gains_by_infeasibility(problem: Problem, coef: Floats, objective: float) -> bool:
+    """Whether `coef` breaks the constraints by more than a rounding that costs nothing to remove."""
+    if problem.constraints is None or problem.constraints.hold_at(coef):
+        return False
+    space = Space(problem)
+    moved = space.shrunk(space.tidy(coef))
+    return not problem.constraints.hold_at(moved) or evaluate(problem, moved)[1] > objective * (1 + 1e-7)
 
 
 def _without_bound(solution: Solution) -> Solution:

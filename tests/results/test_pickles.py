@@ -4,6 +4,7 @@ import copy
 import enum
 import io
 import json
+import math
 import pickle
 import pickletools
 
@@ -95,3 +96,24 @@ def test_an_old_unfinished_proof_keeps_its_bound_but_not_its_work():
         assert fit._record.solution.frontier is None
         with pytest.warns(pylqs.NotCertifiedWarning):
             assert fit.certify(time_limit=0).certificate.lower_bound >= fit.certificate.lower_bound
+
+
+def test_a_false_zero_is_corrected():
+    for fit in (pylqs.load(OLD / "false-zero.lqs"), old("false-zero"), again(old("false-zero"))):
+        assert fit.objective == pytest.approx(1) and fit.certificate.lower_bound == 0
+        assert fit.certificate.status == "time_limit" and "withdrawn" in str(fit.certificate)
+        assert "withdrawn" in str(fit.summary())
+
+
+@pytest.mark.parametrize("route", [lambda fit: fit, again])
+@pytest.mark.filterwarnings("ignore::pylqs.NotCertifiedWarning")  # Floats cannot hold the optimum.
+def test_an_old_bound_is_proved_again_and_falls_to_a_better_fit(route):
+    fit = route(pylqs.load(OLD / "false-bound.lqs"))
+    assert fit.certificate.lower_bound == pytest.approx(0.15699354)
+    assert fit.certify(time_limit=math.inf).certificate.lower_bound <= 0.016128236
+
+
+def test_an_old_fit_that_breaks_its_constraints_is_not_optimal():
+    fit = pylqs.load(OLD / "infeasible.lqs")
+    assert fit.certificate.status == "time_limit" and "break the constraints" in str(fit.certificate)
+    assert fit.certify().objective == pytest.approx(0.606479, rel=1e-5)

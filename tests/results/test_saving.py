@@ -207,6 +207,9 @@ def test_stored_files_open(path):
     np.testing.assert_allclose(
         fit.predict(pd.DataFrame(expected["new"])), expected["predictions"], rtol=1e-12
     )
+    if path.stem.endswith("weighted"):
+        assert fit.reweighted.cov_type == "cluster"
+        np.testing.assert_allclose(fit.reweighted.bse, expected["refit_errors"], rtol=0.05)
     assert next(iter(expected["params"])) in str(fit.summary())
 
 

@@ -50,7 +50,7 @@ fits = {
     ),
     # The time limit must stop this proof partway, so that the file holds a frontier.
     "frontier": (
-        pylqs.ltsreg("logSolubility ~ .", alcohol, solver="region", time_limit=0.3, n_jobs=1),
+        pylqs.ltsreg("logSolubility ~ .", alcohol, solver="region", time_limit=0.1, n_jobs=1),
         alcohol,
     ),
 }
