@@ -1,8 +1,8 @@
 """What the R package adds to a small fit: ``python -m benchmarks.bridge``.
 
 One R process times loops of fits with n = 30 and p = 2. The Python loop runs inside that process too, on
-the same data, and rounds of each alternate. The table gives the median round, in milliseconds. It needs R with
-reticulate and MASS, and takes about a minute.
+the same data, and rounds of each alternate. The table gives the median round, in milliseconds. It needs R
+with reticulate and MASS, and takes about a minute.
 """
 
 import argparse
