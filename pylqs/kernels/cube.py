@@ -69,23 +69,23 @@ def side_peaks(quadratic: Quadratic, level: float, lows: Pointer, highs: Pointer
 def _drop_squares(quadratic: Quadratic, level: float, pulls: Pointer) -> float:
     """Bound the squares by a new level and slopes, and add the rounding of all that follows, (2.12).
 
-    Tangents are taken where coordinate ascent leads. `pulls` is overwritten.
+    Tangents are taken at each coordinate's peak, after some ascent if the bends rival the slopes.
+    `pulls` is overwritten.
     """
     slopes, bends, count, side = quadratic
-    mass, is_concave = abs(level), False
+    mass, trace, steepness = abs(level), 0.0, 0.0
     for j in range(count):
         pulls[j] = slopes[j]
         mass += abs(slopes[j]) + 3 * abs(bends[j * side + j])
-        is_concave |= bends[j * side + j] < 0
+        trace, steepness = trace + bends[j * side + j], steepness + abs(slopes[j])
         for k in range(j):
             mass += 2 * abs(bends[j * side + k])
     place = at(pulls, side)
     for j in range(count):
         place[j] = 0.0
-    for _ in range(2 * is_concave):
+    for _ in range(2 * (-4 * trace > steepness)):
         for j in range(count):
-            bend = min(bends[j * side + j], -1e-300)
-            move = 2 * (max(min(-0.5 * pulls[j] / bend, 1.0), -1.0) - place[j])
+            move = 2 * (_best_place(pulls[j], bends[j * side + j]) - place[j])
             place[j] += 0.5 * move
             for k in range(j):
                 pulls[k] += move * bends[j * side + k]
@@ -93,9 +93,15 @@ def _drop_squares(quadratic: Quadratic, level: float, pulls: Pointer) -> float:
                 pulls[k] += move * bends[k * side + j]
     for j in range(count):
         bend = bends[j * side + j]
-        slopes[j] += 2 * min(bend, 0.0) * place[j]
-        level += max(bend, -bend * place[j] * place[j])
+        touch = _best_place(pulls[j], bend)
+        slopes[j] += 2 * min(bend, 0.0) * touch
+        level += max(bend, -bend * touch * touch)
     return level + (count * count + 16) * EPS * mass if mass < 1e300 else math.inf
+
+
+@inline
+def _best_place(slope: float, bend: float) -> float:
+    return max(min(-0.5 * slope / min(bend, -1e-300), 1.0), -1.0)
 
 
 @inline

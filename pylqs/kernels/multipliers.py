@@ -9,6 +9,9 @@ from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.memory import Pointer, at, clear
 from pylqs.kernels.simd import add_multiple, largest, padded
 
+# Unequal additions to the costs keep the simplex from circling where slopes are 0.
+_NUDGE = 1e-11
+
 
 @inline
 def tableau_size(n_constraints: int, n_axes: int) -> int:
@@ -44,7 +47,7 @@ def find_multipliers(
         names[k], broken[k] = k, -constraints[k * (n_axes + 1)]
     for j in range(n_axes):
         sign = math.copysign(1.0, slopes[j])
-        costs[j], tight[j], names[count + j] = abs(slopes[j]), -1, -1
+        costs[j], tight[j], names[count + j] = abs(slopes[j]) + _NUDGE * enough * math.sqrt(j + 2), -1, -1
         tableau[j * stride + count + j], broken[count + j] = -1.0, -2.0
         for k in range(count):
             tableau[j * stride + k] = -sign * constraints[k * (n_axes + 1) + 1 + j]
@@ -57,7 +60,7 @@ def find_multipliers(
         leaving, price = -1, enough / excess
         for j in range(n_axes):
             gain = tableau[j * stride + worst]
-            if gain > 1e-12 and costs[j] < price * gain:
+            if gain > 1e-10 and costs[j] < price * gain:
                 leaving, price = j, costs[j] / gain
         for j in range(n_axes):
             costs[j] = max(costs[j] - price * tableau[j * stride + worst], 0.0)

@@ -10,7 +10,7 @@ work that its sibling or its parent took.
 """
 
 from pylqs.criteria.estimator import Criterion
-from pylqs.criteria.hooks import only_counts
+from pylqs.criteria.hooks import limits, only_counts
 from pylqs.kernels.dependence import exact_rows
 from pylqs.kernels.jit import entry, inline
 from pylqs.kernels.memory import Pointer, at, copy
@@ -39,6 +39,7 @@ from pylqs.solvers.exact.levels import (
     start_from,
 )
 from pylqs.solvers.exact.renewal import MAX_AGE, Goal, renew, renewal_work
+from pylqs.solvers.exact.selection import pass_down
 from pylqs.solvers.exact.tally import (
     DEPTH,
     MAX_LEVELS,
@@ -53,8 +54,8 @@ from pylqs.solvers.exact.tally import (
     may_start,
 )
 
-# A box is renewed if its subtree is expected to cost this many renewals.
-_REPAY = 20.0
+# A box is renewed if its subtree is expected to cost this many renewals. Dropping decided rows costs less.
+_REPAY, _REPAY_SELECTION = 40.0, 4.0
 # A box that shrinks to less than this share is bounded again before it is halved, at most so many times.
 _AGAIN, _MOST_BOUNDS = 0.5, 3
 
@@ -135,6 +136,12 @@ def _examine(criterion: Criterion, stack: Stack, bench: Bench, level: Level, goa
         verdict = renew(criterion, stack, level, goal)
         if verdict != PAUSED:
             return verdict
+    elif only_counts(criterion) and level.state[COST] > _REPAY_SELECTION * renewal_work(
+        rows.n_rows, rows.n_terms
+    ):
+        # The columns are those of the box before it shrank, and so still hold.
+        inner, outer = limits(criterion, box, goal.band)
+        pass_down(criterion, stack, level, inner, outer)
     return PAUSED if _choose_axis(level, rows.n_terms, tally) else STUCK
 
 

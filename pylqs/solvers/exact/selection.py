@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from pylqs.criteria.box import INNER, OUTER, Box, sum_error
+from pylqs.criteria.box import INNER, OUTER, Box, constraint_range, sum_error
 from pylqs.criteria.estimator import Criterion
 from pylqs.criteria.hooks import only_counts
 from pylqs.kernels.gram import GRAM_ROOM, even, sum_products
@@ -54,7 +54,7 @@ def list_undecided(
     return Undecided(count, total(undecided), total(sure))
 
 
-@inline
+@inner
 def pass_down(criterion: Criterion, stack: Stack, level: Level, inner: float, outer: float) -> None:
     """Keep only the rows that are undecided between these limits, if that saves enough and there is room."""
     rows, box, marks = rows_of(stack, level), box_of(stack, level), level.marks
@@ -122,4 +122,17 @@ def weigh_axes(criterion: Criterion, stack: Stack, level: Level, inner: float, o
             root = stack.arena[level.marks[FOLD] + 1 + terms * terms + term]
             level.pull[term] += 0.5 * root * math.sqrt(n_folded)
         everything += level.pull[term] * box.half[term]
+    if rows.n_constraints:
+        _add_constraint_vote(rows, box, level.pull)
     return everything / max(total(voters) + n_folded, 1.0)
+
+
+@inner
+def _add_constraint_vote(rows: Rows, box: Box, pull: Pointer) -> None:
+    """The constraints share one vote, so that no axis is forgotten which only they need halved."""
+    terms, w_top = rows.n_terms, box.mid[0] + box.half[0]
+    for index in range(rows.n_constraints):
+        form = at(rows.constraints, index * terms)
+        value, reach, _ = constraint_range(form, box, terms)
+        for term in range(terms if value < reach else 0):
+            pull[term] += abs(form[term]) / ((reach + w_top) * rows.n_constraints)

@@ -4,11 +4,13 @@ import naive
 import numpy as np
 import problems
 import pytest
+from solving import assert_certified, contaminated, fit
 
+import pylqs
 from pylqs.criteria import criterion_of
 from pylqs.problem import Constraints, Problem
 from pylqs.solvers.coordinates import Chart
-from pylqs.solvers.exact.box_tasks import boxes_of, tasks_of
+from pylqs.solvers.exact.box_tasks import boxes_of, faces, tasks_of
 from pylqs.solvers.exact.tasks import Job, work_on
 from pylqs.solvers.feasible_set import Space
 
@@ -48,8 +50,7 @@ def test_the_bound_never_exceeds_the_criterion_in_the_box(method, is_constrained
             if n_coefs == 1:
                 continue
         problem = Problem(np.ascontiguousarray(x), y, method, quantile, constraints=constraints)
-        frame = np.vstack([np.zeros(n_coefs), np.eye(n_coefs)])
-        table = Chart(problem, Space(problem), frame, 1.0, np.arange(len(y)), lambda: True).table()
+        table = table_of(problem, np.zeros(n_coefs))
         widths = [width(problem, point[1:] / point[0]) for point in points]
         best, task = points[np.argmin(widths)], tasks_of(mid[None], half[None])
         job = Job("region", criterion_of(problem), table, min(widths) * (1 + 1e-10) + 1e-13, 0.0, False)
@@ -61,3 +62,57 @@ def test_the_bound_never_exceeds_the_criterion_in_the_box(method, is_constrained
         n_tight += not len(work_on(job._replace(band=0.98 * job.band), task, 0.0).left)
     # A bound of zero would pass the check above.
     assert n_tight > n_boxes / 3
+
+
+def table_of(problem, centre):
+    frame = np.vstack([centre, np.eye(len(centre))])
+    return Chart(problem, Space(problem), frame, 1.0, np.arange(problem.n_rows), lambda: True).table()
+
+
+@pytest.mark.parametrize("method", ["lqs", "lts", "S"])
+def test_shrinking_keeps_every_fit_within_the_band(method):
+    random, volumes = np.random.default_rng(1), []
+    for seed in range(40):
+        n_coefs = random.choice([2, 5, 13])
+        x, y = contaminated(80, n_coefs, seed)
+        problem = Problem(x, y, method, 0 if method == "S" else 45)
+        mid, half = random_box(random, n_coefs + 1)
+        points = mid + half * np.clip(2 * random.normal(size=(60, n_coefs + 1)), -1, 1)
+        points = points[points[:, 0] > 1e-6]
+        widths = np.array([width(problem, point[1:] / point[0]) for point in points])
+        band = np.quantile(widths, 0.1) * (1 + 1e-10)
+        job = Job("region", criterion_of(problem), table_of(problem, np.zeros(n_coefs)), band, 0.0, False)
+
+        mids, halves = boxes_of(work_on(job, tasks_of(mid[None], half[None]), 0.0).left)
+        for point in points[widths < band]:
+            assert np.all(np.abs(point - mids) <= halves + 1e-14, axis=1).any(), seed
+        volumes.append(np.prod(halves[:, half > 0] / half[half > 0], axis=1).sum())
+    assert np.mean(np.array(volumes) < 0.9) > 0.2
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_folded_rows_hide_no_fit(seed):
+    """With many rows most are folded before the search nears the optimum, which is off the chart's centre."""
+    x, y = contaminated(1500, 2 + seed % 2, seed)
+    best = fit(x, y, "lts", solver="heuristic")
+    problem = Problem(x, y, "lts", best.quantile)
+    table = table_of(problem, best.params.to_numpy() + np.random.default_rng(seed).normal(size=x.shape[1]))
+    for factor in (1 + 1e-8, 0.99):
+        band = np.sqrt(best.objective) * factor
+        job = Job("region", criterion_of(problem), table, band, band * (1 + 1e-9), False)
+        report = work_on(job, faces(x.shape[1] + 1), 1e10)
+        assert (len(report.left) > 0) == (factor > 1)
+
+
+@pytest.mark.parametrize("seed", [0, 58, 238])
+def test_nine_rows_with_a_face_of_optima_on_a_constraint(seed):
+    random = np.random.default_rng(seed)
+    x = random.normal(size=(9, random.integers(2, 7) - 1))
+    x = x.round() if seed else x
+    y = x.sum(axis=1) + random.normal(size=9) + 10 * (np.arange(9) < 2)
+    options = {"l1_bound": random.uniform(0.1, 2)}
+    if seed:
+        y, options = y.round(), {"bounds": {"x1": (-0.5, 0.5)}, "quantile": x.shape[1] + 2}
+    by_rows, by_boxes = (pylqs.lqs(x, y, solver=solver, **options) for solver in ("rows", "region"))
+    assert_certified(by_boxes, by_rows.objective)
+    assert by_boxes.certificate.nodes < 50_000
