@@ -13,7 +13,11 @@ import reference
 from solving import assert_certified, contaminated, fit, unaided
 
 import pylqs
+from pylqs.problem import Problem
+from pylqs.settings import Settings
 from pylqs.solvers import run as run_module
+from pylqs.solvers.exact import patience
+from pylqs.solvers.exact.forecast import forecast
 
 pytestmark = pytest.mark.filterwarnings("ignore::pylqs.NotCertifiedWarning")
 
@@ -29,15 +33,15 @@ def stepping_clock(monkeypatch):
     ("method", "solver", "shape"),
     [
         ("lqs", "region", (60, 6)),
-        ("lqs", "rows", (44, 10)),
+        ("lqs", "rows", (44, 11)),
         ("lts", "region", (60, 5)),
         ("lts", "rows", (44, 10)),
         ("S", "auto", (60, 5)),
     ],
 )
 def test_every_early_stop_brackets_the_optimum(stepping_clock, monkeypatch, method, solver, shape):
-    monkeypatch.setattr("pylqs.solvers.exact.driver._FIRST_REVIEW", 1e6)
-    monkeypatch.setattr("pylqs.solvers.exact.driver._INSURANCE", 0.5)
+    monkeypatch.setattr("pylqs.solvers.exact.driver._FIRST_REVIEW", 4e5)
+    monkeypatch.setattr("pylqs.solvers.exact.patience._INSURANCE", 0.5)
     x, y = contaminated(*shape, seed=1)
     whole = fit(x, y, method, solver=solver, time_limit=math.inf)
     optimum, gaps = whole.objective, []
@@ -48,7 +52,7 @@ def test_every_early_stop_brackets_the_optimum(stepping_clock, monkeypatch, meth
         assert certificate.status == ("optimal" if certificate.gap <= 1e-6 else "time_limit")
         gaps.append(certificate.gap)
     assert gaps[0] == 1
-    assert any(1e-6 < gap < 1 for gap in gaps)
+    assert any(1e-6 < gap < 1 for gap in gaps), gaps
 
 
 @pytest.mark.parametrize("method", ["lqs", "lts", "S"])
@@ -69,8 +73,9 @@ def test_a_start_is_never_made_worse(stepping_clock):
 
 @pytest.mark.parametrize(("method", "solver"), [("lqs", "region"), ("lqs", "rows"), ("S", "auto")])
 def test_a_saved_proof_goes_on_where_it_stopped(stepping_clock, monkeypatch, tmp_path, method, solver):
-    monkeypatch.setattr("pylqs.solvers.exact.driver._FALLBACK", 0.0)
-    monkeypatch.setattr("pylqs.solvers.exact.driver._INSURANCE", 0.0)
+    monkeypatch.setattr("pylqs.solvers.exact.patience._FALLBACK", 0.0)
+    monkeypatch.setattr("pylqs.solvers.exact.patience._INSURANCE", 0.0)
+    monkeypatch.setattr("pylqs.solvers.exact.patience._HEDGE", 0.0)
     x, y = contaminated(40, {"region": 7, "rows": 11, "auto": 6}[solver], seed=1)
     whole = fit(x, y, method, solver=solver, time_limit=math.inf)
     result, n_parts = fit(x, y, method, solver=solver, time_limit=whole.certificate.seconds / 2), 1
@@ -121,12 +126,62 @@ def test_an_interrupt_as_the_proof_ends_is_not_swallowed(monkeypatch):
     assert caught.value.result.certificate.gap <= 1e-6
 
 
-def test_the_default_gives_up_a_hopeless_proof_and_says_why(stepping_clock):
-    with pytest.warns(pylqs.NotCertifiedWarning, match="out of reach") as caught:
+def test_the_default_gives_up_a_hopeless_proof_and_says_why(stepping_clock, monkeypatch):
+    monkeypatch.setattr(patience, "_PROMPT_SECONDS", 5.0)  # Forecasts read the clock often.
+    with pytest.warns(pylqs.NotCertifiedWarning, match="forecast to take") as caught:
         result = pylqs.lqs(*contaminated(200, 16, seed=0), intercept=False)
     assert len(caught) == 1
     assert (result.certificate.status, result.certificate.lower_bound) == ("time_limit", 0)
     assert result.certificate.seconds < 5  # Of the stepping clock.
+
+
+def stopped_run(elapsed, seconds_needed, lower_bound=0.0):
+    run = run_module.Run(Problem(np.ones((3, 1)), np.zeros(3), "lqs", 2), Settings())
+    run.objective, run.lower_bound, run.seconds_needed = 1.0, lower_bound, seconds_needed
+    run.elapsed = lambda: elapsed
+    return run
+
+
+@pytest.mark.parametrize(
+    ("elapsed", "seconds_needed", "lower_bound", "ladder_seconds", "gives_up"),
+    [
+        (1.6, 8, 0.0, 0.3, False),  # The proof may end.
+        (1.0, 60, 0.0, 0.6, False),  # There is still time to find a bound.
+        (1.6, 60, 0.0, 1.2, True),
+        (1.6, 60, 0.1, 1.2, True),
+        (1.6, 60, 0.5, 1.2, False),  # The rest of the time will improve a useful bound.
+        (0.6, 1e5, 0.0, 0.1, False),
+        (0.6, 1e5, 0.0, 0.3, True),
+        (3.0, 1e5, 0.0, 0.3, False),  # Too late to be prompt.
+        (5.0, 1e5, 0.0, 2.3, True),
+    ],
+)
+def test_the_default_call_is_prompt_or_useful(elapsed, seconds_needed, lower_bound, ladder_seconds, gives_up):
+    run = stopped_run(elapsed, seconds_needed, lower_bound)
+    assert patience.should_give_up(run, ladder_seconds, is_stalled=False) == gives_up
+
+
+def test_a_forecast_of_minutes_is_not_called_out_of_reach():
+    run = stopped_run(1.0, 480.0)
+    patience.tell_forecast(run)
+    assert run.obstacle == "The rest of the proof is forecast to take about 8 minutes."
+    assert run.details == {"seconds_left": 480.0, "advised_limit": 2000}
+
+
+@pytest.mark.parametrize("method", ["lqs", "lts", "S"])
+def test_the_forecast_is_near_the_nodes_that_are_left(monkeypatch, method):
+    guesses = []
+
+    def recording(proof, *arguments):
+        guesses.append((proof.run.nodes, forecast(proof, *arguments)))
+        return guesses[-1][1]
+
+    monkeypatch.setattr("pylqs.solvers.exact.driver._FIRST_REVIEW", 1e6)
+    monkeypatch.setattr("pylqs.solvers.exact.driver.forecast", recording)
+    x, y = contaminated(80, 6, seed=0)
+    nodes = fit(x, y, method, solver="region", time_limit=math.inf).certificate.nodes
+    done, left = guesses[0]
+    assert 0.2 < left / (nodes - done) < 5
 
 
 class Terminal(io.StringIO):
@@ -142,7 +197,7 @@ def test_progress_display(stepping_clock, monkeypatch, stream, progress, is_show
     x, y = contaminated(100, 10, seed=0)
     fit(x[:30, :3], y[:30], solver="region")  # Compiles, which a terminal would be told of.
     monkeypatch.setattr(run_module, "QUIET_SECONDS", 0.05)
-    monkeypatch.setattr("pylqs.solvers.exact.driver._FIRST_REVIEW", 1e6)
+    monkeypatch.setattr("pylqs.solvers.exact.driver._FIRST_REVIEW", 4e5)
     monkeypatch.setattr("pylqs.solvers.exact.threads._MOST_WORK", 2e5)
     monkeypatch.setattr(sys, "stderr", stream())
     fit(x, y, time_limit=0.7, progress=progress, solver="region")

@@ -10,11 +10,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from pylqs.solvers.blocks.boxes import MOST_AXES
 from pylqs.solvers.blocks.detection import Blocks, find_blocks
 from pylqs.solvers.blocks.fits import Fits
 from pylqs.solvers.blocks.forms import can_prove, own_slopes, shared_slopes
-from pylqs.solvers.blocks.mixed_slopes import search_mixed
 from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.blocks.search import ENGINE
 from pylqs.solvers.blocks.slope_space import constrained_columns
@@ -50,16 +48,6 @@ def _search_for(run: Run, blocks: Blocks) -> tuple[Fits, bool]:
     return shared_slopes(run, plain), True
 
 
-def _fit_mixed(run: Run, blocks: Blocks) -> bool:
-    """Fit a model with too many slopes of both kinds for a proof. Says if searching them all may gain."""
-    n_slopes = run.problem.n_coefs - blocks.n_blocks
-    is_mixed = blocks.local.shape[1] > 1 and len(blocks.source) > 0
-    if not is_mixed or n_slopes <= MOST_AXES or run.problem.constraints is not None:
-        return True
-    search_mixed(run, blocks)
-    return n_slopes <= _MANY_COEFS
-
-
 def _adopt(fits: Fits) -> None:
     """Start from the run's best fit, if it is better than any that `fits` has."""
     run = fits.run
@@ -83,8 +71,6 @@ def _search_thoroughly(fits: Fits) -> None:
 def fit_blocks(run: Run, blocks: Blocks) -> None:
     """The solver "heuristic"."""
     with contextlib.suppress(OutOfTime):
-        if not _fit_mixed(run, blocks):
-            return
         fits = _search_for(run, blocks)[0]
         _adopt(fits)
         fits.search(is_thorough=False)
@@ -133,8 +119,6 @@ class _Race:
             if run.is_optimal or not run.tick():
                 return
         run.solver = ENGINE
-        if self.uses_heuristic and not _fit_mixed(run, blocks):
-            return
         fits, is_exact = _search_for(run, blocks)
         _adopt(fits)
         if self.uses_heuristic and not self.saved:

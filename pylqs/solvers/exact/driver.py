@@ -13,23 +13,29 @@ from pylqs.criteria import estimator_of
 from pylqs.solvers.coordinates import OutOfTime
 from pylqs.solvers.exact.forecast import forecast
 from pylqs.solvers.exact.interim_bounds import Ladder
+from pylqs.solvers.exact.patience import (
+    is_beyond_doubt,
+    is_doubtful,
+    is_hopeless,
+    ladder_allowance,
+    should_give_up,
+    tell_forecast,
+)
 from pylqs.solvers.exact.proof import Crew, Proof, Unprovable
 from pylqs.solvers.exact.tasks import Frontier
 from pylqs.solvers.feasible_set import Space
 from pylqs.solvers.heuristic.incumbent import Incumbent
-from pylqs.solvers.progress import duration
-from pylqs.solvers.run import DEFAULT_SECONDS, Run
+from pylqs.solvers.run import Run
 
-# With no time limit given, a proof that is forecast twice to need this many times the default is given up,
-# after a moment for a cheap bound.
-_HOPELESS = 20
-_PARTING_SECONDS = 0.25
 _FIRST_REVIEW = 1e8
-_MOST_ROWS_TO_BRANCH_ON = 2000
+_MANY_ROWS_TO_BRANCH_ON, _MOST_ROWS_TO_BRANCH_ON = 250, 2000
 # A proof that has taken the work of this many thorough searches can afford another at each review.
 _SEARCH_AGAIN = 80
-# The ladder's share of the time when the full proof is expected to finish, and when it is not.
-_INSURANCE, _FALLBACK = 0.05, 0.85
+# The fewest tasks that a forecast follows: on a large table, as a rule, and for a close call on a small one.
+_SCANT, _NARROW, _WIDE = 4, 16, 64
+_SMALL_TABLE, _LARGE_TABLE = 20_000, 300_000
+# An easy proof takes about 6 * 4**p passes over the rows. That is minutes if log10(n * 4**p) is above this.
+_VAST = 10
 
 
 class _Plans(NamedTuple):
@@ -71,9 +77,11 @@ class _Driver:
         self.uses_heuristic = self.owes_search = uses_heuristic
         # A forecast makes many passes over the table, so it waits longer on a large one.
         size = self.run.problem.n_rows * self.incumbent.n_terms
-        self.work, self.next_review = 0.0, _FIRST_REVIEW * min(1 + size / 10_000, 5)
+        # It also waits longer if it has no engines to choose between.
+        has_choice = len(self.engines) > 1 and self.run.problem.n_rows <= _MANY_ROWS_TO_BRANCH_ON
+        self.work, self.next_review = 0.0, _FIRST_REVIEW * min((1 if has_choice else 3) + size / 10_000, 5)
         self.work_needed = math.nan
-        self.n_hopeless = 0
+        self.was_doubtful = self.is_unconfirmed = False
         self.timed_seconds, self.timed_work = 1e-6, 1e3
 
     def _usable_engines(self) -> list[str]:
@@ -110,7 +118,7 @@ class _Driver:
         if run.width == 0 or not run.tick():
             return False
         # On so large a problem even a forecast takes too long to be an answer "at once".
-        is_vast = n_axes * math.log10(n_rows) > 48 and n_rows > 1000
+        is_vast = n_rows > 1000 and math.log10(n_rows) + n_axes * math.log10(4) > _VAST
         if run.settings.time_limit is None and is_vast and self.proof.criterion.need < n_rows - 8:
             run.obstacle = f"A proof is out of reach with {n_axes} coefficients and {n_rows:,} rows."
             return False
@@ -118,16 +126,30 @@ class _Driver:
         return True
 
     def prove(self, most_work: float) -> None:
-        run, proof = self.run, self.proof
+        run, proof, is_racing = self.run, self.proof, most_work < math.inf
         while not (run.is_optimal or proof.is_finished) and self.work < most_work and run.tick():
             if self.owes_search and self.work > self.incumbent.thorough_work():
                 self._search_thoroughly()
             elif self.work >= self.next_review:
                 self._review()
-            elif most_work < math.inf or not self._climb():
+            elif self._gives_up(is_racing):
+                if self.owes_search:
+                    self._search_thoroughly()
+                tell_forecast(run)
+                return
+            elif is_racing or not self._climb():
                 self._advance(self._next_frontier())
         if proof.is_finished:
             run.obstacle = "" if run.is_optimal else proof.obstacle
+        elif not (is_racing or run.is_optimal):
+            tell_forecast(run)
+
+    def _gives_up(self, is_racing: bool) -> bool:
+        if self.run.settings.time_limit is not None or self.is_unconfirmed:
+            return False
+        if is_racing:
+            return is_hopeless(self.run)
+        return should_give_up(self.run, self.ladder.seconds, self.ladder.is_stalled)
 
     def _next_frontier(self) -> Frontier:
         """Until the first forecast, the engines race, and the one that suits the shape has a start."""
@@ -158,7 +180,7 @@ class _Driver:
             proof.begin()
 
     def _review(self) -> None:
-        """Go on with the engine that has less left, or give up on a proof that is out of reach."""
+        """Forecast the engines, and go on with the one that has less left."""
         run = self.run
         if self.uses_heuristic and self.work > _SEARCH_AGAIN * self.incumbent.thorough_work():
             self._search_thoroughly()
@@ -168,26 +190,19 @@ class _Driver:
         is_vain = self._row_work() > 1e16
         # The engine in use goes first, since its forecast cuts the other's short.
         self._forecast(self.engines[:1] if is_vain else sorted(self.engines, key=run.solver.__ne__))
-        if run.settings.time_limit is None and run.seconds_needed > _HOPELESS * DEFAULT_SECONDS:
-            self.n_hopeless += 1
-            if self.n_hopeless == 1:
-                self.next_review = self.work + 1
-            elif not run.obstacle:
-                if self.owes_search:
-                    self._search_thoroughly()
-                run.obstacle = (
-                    f"A proof is out of reach: it is forecast to take {duration(run.seconds_needed)}."
-                )
-                run.finish_within(_PARTING_SECONDS)
-        else:
-            self.n_hopeless = 0
+        # The default call is not given up on the word of one rough forecast.
+        is_in_doubt = run.settings.time_limit is None and is_doubtful(run) and not is_beyond_doubt(run)
+        self.is_unconfirmed, self.was_doubtful = is_in_doubt and not self.was_doubtful, is_in_doubt
+        if self.is_unconfirmed:
+            self.next_review = self.work + 1
 
     def _forecast(self, engines: list[str]) -> None:
         run, proof = self.run, self.proof
         # A few percent of the work so far goes to the forecast.
-        breadth = int(
-            min(max(self.work / (12_000 * (proof.n_distinct + 50) * self.incumbent.n_terms), 16), 512)
-        )
+        size = (proof.n_distinct + 50) * self.incumbent.n_terms
+        is_close_call = self.was_doubtful and not is_hopeless(run) and size < _SMALL_TABLE
+        fewest = _WIDE if is_close_call else _NARROW if size < _LARGE_TABLE else _SCANT
+        breadth = int(min(max(self.work / (12_000 * size), fewest), 512))
         seed, best = int(self.work) % 2**32, 1e21
         for engine in engines:
             least = 0.1 * self._row_work() if engine == "rows" and len(engines) > 1 else 0.0
@@ -235,16 +250,11 @@ class _Driver:
 
     def _climb(self) -> bool:
         """Give the ladder a turn if it is owed one."""
-        run, elapsed = self.run, self.run.elapsed()
-        if math.isnan(run.seconds_needed) or self.n_hopeless == 1:
+        run = self.run
+        if math.isnan(run.seconds_needed) or self.is_unconfirmed:
             return False
-        if run.seconds_needed > run.remaining():
-            share, most_seconds = _FALLBACK, 0.6 * run.remaining()
-        elif elapsed > 0.5 and run.seconds_needed > 0.5 * elapsed:
-            share, most_seconds = _INSURANCE, _INSURANCE * run.seconds_needed
-        else:
-            return False
-        is_owed = self.ladder.seconds < share * elapsed
+        share, most_seconds = ladder_allowance(run)
+        is_owed = self.ladder.seconds < share * run.elapsed()
         return is_owed and self.ladder.climb(self.proof.frontier(run.solver), most_seconds)
 
     def save(self) -> None:

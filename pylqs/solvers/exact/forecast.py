@@ -39,8 +39,10 @@ def forecast(proof: Proof, frontier: Frontier, breadth: int, cap: float, seed: i
             # A child's depth is its parent's plus one, so numbering the parents by twos says whose it is.
             members[:, DEPTH] = 2 * np.arange(len(members))
             left = proof.crew.branch(job, members)
-            members = left[left[:, DEPTH] % 2 == 1]
-            weights = weights[(members[:, DEPTH] // 2).astype(int)]
+            parents, is_child = (left[:, DEPTH] // 2).astype(int), left[:, DEPTH] % 2 == 1
+            # A search stops at a better fit or at rounding. The tasks that it did branch stand for the rest.
+            skipped = weights[parents[~is_child]].sum() / weights.sum()
+            members, weights = left[is_child], weights[parents[is_child]] / max(1 - skipped, 1 / breadth)
     return nodes
 
 

@@ -49,7 +49,7 @@ class Ladder:
 
     def __init__(self, proof: Climbable) -> None:
         self._proof = proof
-        self.seconds = 0.0
+        self.seconds, self.is_stalled = 0.0, False
         self._state = _State()
         self._rung: Frontier | None = None
         self._chart: object = None
@@ -61,7 +61,8 @@ class Ladder:
             step = self._next_step(most_seconds)
             self._rung, self._chart, state.spent = None, proof.chart, 0.0
             state.target = state.proved + step * proof.target
-            if step < _SHORTEST:
+            self.is_stalled = step < _SHORTEST
+            if self.is_stalled:
                 return False
             self._rung = Frontier(source.engine, source.tasks)
         started = proof.run.elapsed()
