@@ -4,6 +4,7 @@ import heapq
 import math
 import threading
 import time
+import warnings
 from collections.abc import Iterable
 from functools import partial
 from typing import Any
@@ -28,22 +29,35 @@ def _typical(n_rows: int, n_coefs: int, method: Method) -> Problem:
 
 
 def sizes(limit: float = 10.0) -> None:
-    """For each n, p rises until a proof takes over `limit`. Ten minutes is judged from the last two times."""
+    """About five minutes. For each n, p rises until a proof takes over `limit`.
+
+    A proof is dropped as soon as it is forecast to take several times that. The ten-minute figure carries on
+    the growth of the last two proofs.
+    """
+
+    def seconds_for(problem: Problem) -> float:
+        result, seconds = timed(partial(fit_problem, problem, time_limit=0.15 * limit), 1)
+        left = result._record.solution.details.get("seconds_left", 0.0)
+        if result.certificate.status != "optimal" and left < 2.5 * limit:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")
+                result, more = timed(partial(result.certify, time_limit=limit - seconds), 1)
+            seconds += more
+        return seconds if result.certificate.status == "optimal" else math.inf
 
     def largest(n_rows: int, method: Method) -> str:
         times = {1: 0.0}
         for n_coefs in range(2, n_rows // 2 + 1):
-            call = partial(fit_problem, _typical(n_rows, n_coefs, method), time_limit=3 * limit)
-            result, seconds = timed(call, 1)
-            times[n_coefs] = seconds if result.certificate.status == "optimal" else math.inf
+            seconds = seconds_for(_typical(n_rows, n_coefs, method))
             if seconds > limit:
                 break
+            times[n_coefs] = seconds
         cells = [str(max(p for p, seconds in times.items() if seconds <= most)) for most in (1.0, limit)]
-        last = max(p for p, seconds in times.items() if seconds < math.inf)
+        last = max(times)
         if last == n_rows // 2 or last < 3:
             return " / ".join([*cells, str(last)])
         # Each further coefficient multiplies the time by at least the last factor, and never by less than 4.
-        growth = max(times[last] / times[last - 1], 4.0, 3 * limit / times[last] * (last + 1 in times))
+        growth = max(times[last] / times[last - 1], 4.0, limit / times[last])
         return " / ".join([*cells, str(last + int(math.log(LONG_SECONDS / times[last], growth)))])
 
     rows = (
