@@ -1,7 +1,7 @@
 """Simulate the flags and intervals of pylqs beside robustbase's ltsReg and lmrob, and print Markdown tables.
 
 Run ``python -m benchmarks.inference PART`` from the project's root. The parts, with their CPU time, are
-"outliers" (10 minutes), "errors" (4 minutes), "levels" (1 minute) and "mm" (10 seconds). Each estimator sees
+"outliers" (10 minutes), "errors" (3 minutes), "levels" (30 s) and "mm" (10 s). Each estimator sees
 the same draws; the peers see the first of them.
 """
 

@@ -19,8 +19,9 @@ def announce(record: Record, results: object) -> None:
     if solution.status == "interrupted":
         raise interrupt(f"{certificate_of(solution)} The fit so far is this exception's `.result`.", results)
     if solution.status == "time_limit":
+        limit = solution.details.get("advised_limit", "...")
         advice = (
-            "Call fit.certify(time_limit=...) to continue the proof, give a larger time_limit, or use "
+            f"Call fit.certify(time_limit={limit}) to continue the proof, give a larger time_limit, or use "
             "solver='heuristic' to skip it."
         )
         warn_not_certified(f"{certificate_of(solution)} {advice}")
