@@ -1,10 +1,16 @@
 """Seeded problems with factors, in every shape that the search on blocks knows."""
 
+from itertools import product
+from unittest import mock
+
 import numpy as np
 import oracle
 import trials
 
 from pylqs.settings import Settings
+from pylqs.solvers.blocks import race
+from pylqs.solvers.blocks.detection import find_blocks
+from pylqs.solvers.blocks.slope_space import constrained_columns
 from pylqs.solvers.registry import solve
 
 SHAPES = ("levels", "one_slope", "two_slopes", "two_factors", "lines", "planes", "lines_and_slope")
@@ -107,6 +113,22 @@ def draw(shape, strain, seed, n_rows=None, n_levels=None):
         a[:, -n_bound:] = np.round(random.normal(size=(len(a), n_bound)), 1) + 0.05
         case = case._replace(a=a, b=a @ random.normal(size=x.shape[1]) + 0.1)
     return case
+
+
+def trials_of(strain, seeds, shapes=SHAPES):
+    """Cases that have blocks, each with every method. The heuristic is on for one seed in four."""
+    for shape, seed in product(shapes, seeds):
+        case = draw(shape, strain, seed)
+        # A response of 1e300 that cannot be trimmed leaves no objective that a float can hold.
+        is_finite = np.count_nonzero(np.abs(case.y) < 1e100) > max(case.quantile, sum(case.x.shape) / 2)
+        if is_finite and find_blocks(case.x, constrained_columns(trials.problem_of(case, "lqs"))) is not None:
+            for method in ("lqs", "lts", "S"):
+                yield case, method, seed % 4 == 3
+
+
+def blocks_alone():
+    """A context in which the general searches neither race nor take over."""
+    return mock.patch.multiple(race, _FEW_COEFS=0, _MANY_COEFS=0, solve_certified=lambda run: None)
 
 
 def solved(case, method, solver="auto", uses_heuristic=True, **settings):

@@ -49,6 +49,7 @@ class Parts:
     """The rows of a model in the order of their blocks, and each part's axes, which suit every fit.
 
     The `regressors` are shared, unless `n_slopes` is given. Then each block is a part, with so many of them.
+    LQS gives the responses as a `ranking`: it wants sparse axes, and equal regressors together in that order.
     """
 
     def __init__(
@@ -57,7 +58,7 @@ class Parts:
         regressors: Floats,
         root_weights: Floats | None,
         space: SlopeSpace,
-        is_sparse: bool,
+        ranking: Floats | None,
         n_slopes: Ints | None = None,
     ) -> None:
         self.space, sizes = space, np.bincount(block)
@@ -67,7 +68,8 @@ class Parts:
         lengths = -(-self.edges[:, -1] // WIDTH) * WIDTH
         self.first_rows, self.stride = lengths.cumsum() - lengths, int(lengths.sum()) + WIDTH
         starts = (self.first_rows[:, None] + self.edges[:, :-1]).ravel()
-        order = np.argsort(block, kind="stable")
+        is_sparse = ranking is not None and space.n_free <= MOST_AXES
+        order = np.lexsort([ranking, *regressors.T, block] if ranking is not None and is_sparse else [block])
         # Where each of the problem's rows lies in a table.
         self.places = np.empty(len(block), dtype=np.int64)
         self.places[order] = np.arange(len(block)) + np.repeat(starts - sizes.cumsum() + sizes, sizes)
@@ -101,7 +103,7 @@ class Parts:
         if len(sample) > _SAMPLE_ROWS:
             spaced = np.arange(0, len(sample), 1 + len(sample) // _SAMPLE_ROWS)
             sample = sample[np.unique(np.r_[spaced, sample.argmin(axis=0), sample.argmax(axis=0)])]
-        axes, sweeps = np.eye(count), 2 * count - 2 if is_sparse and count <= MOST_AXES else 0
+        axes, sweeps = np.eye(count), 2 * count - 2 if is_sparse else 0
         if count:
             choose_axes(np.ascontiguousarray(sample), axes, -1, np.ones(len(sample)), sweeps, 1.0)
         return np.pad(axes, (0, self.space.n_free - count))

@@ -6,8 +6,9 @@ curvature, and a direction that moves each cluster as a whole is free.
 
 import math
 
+from pylqs.kernels.dependence import ExactRows, rank_of
 from pylqs.kernels.jit import inline, inner
-from pylqs.kernels.memory import Pointer, at, clear, copy, dot, float_parts, floats, release
+from pylqs.kernels.memory import Pointer, at, clear, copy, dot, float_parts, floats, ints, release
 from pylqs.kernels.simd import WIDTH, larger, load, muladd, size, spread, store, total
 from pylqs.solvers.blocks.layout import Part, Room, constraint_range
 from pylqs.solvers.blocks.sorting import sort
@@ -111,7 +112,12 @@ def _is_flat(steps: Pointer, count: int, width: int) -> bool:
             n_moved += steps[row * width + slope] != 0
         if n_moved == 0:
             return True
-    return False
+    members = ints(count)
+    for row in range(count):
+        members[row] = row
+    rank = rank_of(ExactRows(steps, steps, width, 0, 0), members, count, count, members)
+    release(members)
+    return 0 <= rank < width
 
 
 @inline
@@ -121,14 +127,17 @@ def _urgency(loss: float, cap: float) -> float:
 
 
 @inner
-def curvatures(part: Part, room: Room, lines: Pointer, half: Pointer, cap: float, out: Pointer) -> int:
+def curvatures(
+    part: Part, room: Room, lines: Pointer, half: Pointer, cap: float, out: Pointer, shares: Pointer
+) -> int:
     """Bound each axis's curvature (4.7) in `out`, leaving out rows that would cost more than `cap` each.
 
-    Returns the count of those loose rows. The next `WIDTH` values of `out` say which axes they are loose in.
-    `lines` holds each row's form as `WIDTH` values.
+    Returns the count of those loose rows, and `shares` says which axes they are loose in. `lines` holds each
+    row's form as `WIDTH` values.
     """
-    squares, n_loose = load(half, 0) * load(half, 0), 0
-    clear(out, 2 * WIDTH)
+    squares, n_loose, tight = load(half, 0) * load(half, 0), 0, room.other_order
+    clear(out, WIDTH)
+    clear(shares, WIDTH)
     for block in range(part.n_blocks):
         first, length = part.edges[block], part.edges[block + 1] - part.edges[block]
         sort(at(room.low, first), length, room)
@@ -138,24 +147,50 @@ def curvatures(part: Part, room: Room, lines: Pointer, half: Pointer, cap: float
             for place in range(start + 1, end):
                 row = first + room.order[place]
                 anchor = row if room.radius[row] < room.radius[anchor] else anchor
-            origin, loose, mass = load(lines, anchor * WIDTH), 0, 0.0
-            sums, bends, shares = spread(0.0), spread(0.0), spread(0.0)
-            for place in range(start, end if end > start + 1 else start):
+            origin, count, loose_shares = load(lines, anchor * WIDTH), 0, spread(0.0)
+            for place in range(start, end):
                 row = first + room.order[place]
-                step, weight = load(lines, row * WIDTH) - origin, part.root[row] * part.root[row]
-                bend = step * step * weight
-                loss = total(bend * squares)
+                step = (load(lines, row * WIDTH) - origin) * part.root[row]
+                loss = total(step * step * squares)
                 if loss > cap:
-                    shares, loose = muladd(bend, squares * _urgency(loss, cap), shares), loose + 1
+                    loose_shares = muladd(step * step, squares * _urgency(loss, cap), loose_shares)
                 else:
-                    sums, bends, mass = muladd(step, weight, sums), bends + bend, mass + weight
-            if mass > 0:
-                blur = (size(origin) + 1.0) * (size(origin) + 1.0) * (_BLUR * mass)
-                most = larger(bends * (1 + 2 * _SHARE) - sums * sums / mass + blur, most)
-                most_shares, most_loose = larger(shares, most_shares), max(most_loose, loose)
+                    tight[count], count = row, count + 1
+            if count > 1:
+                most = larger(_most_spread(part, room, lines, origin, tight, count), most)
+            most_shares, most_loose = larger(loose_shares, most_shares), max(most_loose, end - start - count)
             start = end
         store(out, 0, load(out, 0) + most)
-        store(out, WIDTH, load(out, WIDTH) + most_shares)
+        store(shares, 0, load(shares, 0) + most_shares)
         n_loose += most_loose
-    room.work[0] += 4 * part.n_rows
+    room.work[0] += 8 * part.n_rows
     return n_loose
+
+
+@inline
+def _most_spread(
+    part: Part, room: Room, lines: Pointer, origin: Pointer, rows: Pointer, count: int
+) -> Pointer:
+    """For each axis, the most that rows whose intervals share a point can have as a centred sum of squares.
+
+    `rows` rise in `low`, so such rows lie in a run that starts at the first one to reach the last one.
+    """
+    sums, squares, whole, most = spread(0.0), spread(0.0), spread(0.0), spread(0.0)
+    mass, whole_mass, oldest = 0.0, 0.0, 0
+    for place in range(count):
+        row = rows[place]
+        step, weight = load(lines, row * WIDTH) - origin, part.root[row] * part.root[row]
+        sums, squares, mass = muladd(step, weight, sums), muladd(step * step, weight, squares), mass + weight
+        whole, whole_mass = muladd(step * step, weight, whole), whole_mass + weight
+        while room.high[rows[oldest]] < room.low[row]:
+            gone, oldest = rows[oldest], oldest + 1
+            step, weight = load(lines, gone * WIDTH) - origin, -part.root[gone] * part.root[gone]
+            sums, squares, mass = (
+                muladd(step, weight, sums),
+                muladd(step * step, weight, squares),
+                mass + weight,
+            )
+        # The running sums are off by a tiny share of the whole ones, so no small mass may divide them.
+        most = larger(squares - sums * sums * (1 / (mass + _SHARE * whole_mass)), most)
+    blur = (size(origin) + 1.0) * (size(origin) + 1.0) * (_BLUR * whole_mass)
+    return most + whole * (4 * _SHARE) + blur

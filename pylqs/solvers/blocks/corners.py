@@ -69,7 +69,16 @@ def sizes(criterion: Criterion, n_blocks: int, n_rows: int, budget: float) -> tu
 
 
 @inner
-def begin(criterion: Criterion, part: Part, box: Box, memory: Pointer, n_memory: int, is_new: bool) -> None:
+def begin(
+    criterion: Criterion,
+    part: Part,
+    room: Room,
+    box: Box,
+    band: float,
+    memory: Pointer,
+    n_memory: int,
+    is_new: bool,
+) -> None:
     box.notes[_AGE] = _MOST_AGE
     if is_new:
         lines = at(memory, WIDTH)
@@ -94,14 +103,16 @@ def examine(
     is_stale = notes[_AGE] >= _MOST_AGE or price > notes[_PRICE] or notes[_N_LOOSE] > 0
     notes[_AGE] += 1
     if outcome == OPEN and is_stale:
-        notes[_PRICE], notes[_AGE] = 1.3 * price, 1.0
+        notes[_PRICE], notes[_AGE] = 1.15 * price, 1.0
         weight, bending, largest = _shape(criterion, part, widest, notes[_PRICE])
         set_box(part, room, box.mid, box.half)
         if box.half[0] > 0:
             set_intervals(part, room, largest)
             outcome = CLOSED if is_free(part, room, box.mid, box.half) else OPEN
         set_intervals(part, room, bending)
-        notes[_N_LOOSE] = curvatures(part, room, at(memory, WIDTH), box.half, 2 * price / weight, notes)
+        notes[_N_LOOSE] = curvatures(
+            part, room, at(memory, WIDTH), box.half, 2 * price / weight, notes, at(notes, _LOOSE_SHARES)
+        )
         store(notes, 0, load(notes, 0) * weight)
     if outcome == OPEN:
         store(sags, 0, load(notes, 0) * load(box.half, 0) * load(box.half, 0))

@@ -21,12 +21,12 @@ from pylqs.kernels.simd import (
 from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, OPEN, Box
 from pylqs.solvers.blocks.clusters import is_free
 from pylqs.solvers.blocks.layout import Part, Room, is_feasible, set_box, set_intervals, set_point
-from pylqs.solvers.blocks.overlaps import count_at, deepest, holds, open_ranges
+from pylqs.solvers.blocks.overlaps import count_at, deepest, holds, match_rivals, open_ranges
 from pylqs.solvers.blocks.pairs import CONFLICT, FITS, least_excess
 
 _MOST_DROPPED = 48
 # A box is fine when its undecided rows move by less than this share of the band.
-_FINE = 0.01
+_FINE = 0.025
 
 
 @inline
@@ -36,8 +36,19 @@ def sizes(criterion: Quantile, n_blocks: int, n_rows: int, budget: float) -> tup
 
 
 @inline
-def begin(criterion: Quantile, part: Part, box: Box, memory: Pointer, n_memory: int, is_new: bool) -> None:
+def begin(
+    criterion: Quantile,
+    part: Part,
+    room: Room,
+    box: Box,
+    band: float,
+    memory: Pointer,
+    n_memory: int,
+    is_new: bool,
+) -> None:
     open_ranges(part, box.notes)
+    if is_new:
+        match_rivals(part, room, band)
 
 
 @inner
@@ -58,8 +69,10 @@ def examine(
                     room.low[row] = math.inf
         if is_free(part, room, box.mid, box.half):
             return CLOSED
-    if box.mid[0] > box.half[0] and coarseness < _FINE:
-        outcome = _resolve(part, room, box, band, int(min(4 * _FINE / (coarseness + 1e-12), 2000)), point)
+    # Each row to spare about doubles the choices, and on many rows a box has to be finer to have few.
+    most_nodes = int(min(4 * _FINE / (coarseness * (1 + part.n_rows / 400) + 1e-12), 2000))
+    if box.mid[0] > box.half[0] and most_nodes >= 4 and (most_nodes == 2000 or most_nodes >> min(spare, 16)):
+        outcome = _resolve(part, room, box, band, most_nodes, point)
         if outcome != OPEN:
             return outcome
     if box.depth % 8 == 0 and is_feasible(part, box.mid):

@@ -5,7 +5,7 @@ import numpy as np
 from pylqs.criteria import criterion_of
 from pylqs.criteria.quantile import Quantile
 from pylqs.criteria.trimmed import Trimmed
-from pylqs.problem import Floats
+from pylqs.problem import Floats, Problem
 from pylqs.solvers.blocks.boxes import MOST_AXES
 from pylqs.solvers.blocks.chart import Fit, Parts
 from pylqs.solvers.blocks.detection import Blocks
@@ -15,6 +15,10 @@ from pylqs.solvers.blocks.shared_slopes import SharedSlopes
 from pylqs.solvers.blocks.slope_space import SlopeSpace
 from pylqs.solvers.feasible_set import Space
 from pylqs.solvers.run import Run
+
+
+def _ranking(problem: Problem) -> Floats | None:
+    return problem.y if isinstance(criterion_of(problem), Quantile) else None
 
 
 def shared_slopes(run: Run, blocks: Blocks) -> SharedSlopes:
@@ -28,9 +32,11 @@ def shared_slopes(run: Run, blocks: Blocks) -> SharedSlopes:
             coef = blocks.coef(fit.intercepts.T, space.slopes(fit.slopes[0])) + 0.0
         run.offer(coef if whole is None or not np.isfinite(coef).all() else whole.shrunk(whole.tidy(coef)))
 
-    is_sparse = isinstance(criterion_of(problem), Quantile)
     return SharedSlopes(
-        run, Parts(blocks.block, blocks.shared, problem.root_weights, space, is_sparse), problem.y, offer
+        run,
+        Parts(blocks.block, blocks.shared, problem.root_weights, space, _ranking(problem)),
+        problem.y,
+        offer,
     )
 
 
@@ -41,8 +47,9 @@ class OwnParts(Parts):
         self._order = np.argsort(~blocks.has_local[:, 1:], axis=1, kind="stable")
         regressors = np.take_along_axis(blocks.local[:, 1:], self._order[blocks.block], axis=1)
         space, n_slopes = SlopeSpace(np.full(regressors.shape[1], -1)), blocks.has_local.sum(axis=1) - 1
-        is_sparse = isinstance(criterion_of(run.problem), Quantile)
-        super().__init__(blocks.block, regressors, run.problem.root_weights, space, is_sparse, n_slopes)
+        super().__init__(
+            blocks.block, regressors, run.problem.root_weights, space, _ranking(run.problem), n_slopes
+        )
 
     def own(self, fit: Fit) -> Floats:
         """The coefficients of the blocks' local columns."""

@@ -83,7 +83,7 @@ class Room(NamedTuple):
 
     `centre`, `radius` and `slop` are each row's form, its range on a box, and its rounding error there. `low`
     and `high` bound the intercepts that suit a row. `spots` has an intercept for each block. `keys` and
-    `order` take a sort. `work` counts rough nanoseconds.
+    `order` take a sort. `work` counts rough nanoseconds. `rivals` and `clipped` belong to `overlaps`.
     """
 
     centre: Pointer
@@ -91,6 +91,7 @@ class Room(NamedTuple):
     slop: Pointer
     low: Pointer
     high: Pointer
+    clipped: Pointer
     spots: Pointer
     keys: Pointer
     other_keys: Pointer
@@ -98,6 +99,7 @@ class Room(NamedTuple):
     work: Pointer
     order: Pointer
     other_order: Pointer
+    rivals: Pointer
 
 
 @inline
@@ -133,10 +135,13 @@ def new_room(n_rows: int, n_blocks: int) -> Room:
     """Room for parts of at most this size. `release_room` frees it."""
     rows, ends = padded(n_rows) + WIDTH, 2 * (padded(n_rows) + WIDTH)
     room = Room(
-        *float_parts(rows, rows, rows, rows, rows, n_blocks, ends, ends, _N_HINTS, 1), *int_parts(ends, ends)
+        *float_parts(rows, rows, rows, rows, rows, rows, n_blocks, ends, ends, _N_HINTS, 1),
+        *int_parts(ends, ends, rows),
     )
     clear(room.hint, _N_HINTS)
     clear(room.work, 1)
+    for row in range(n_rows):
+        room.rivals[row] = row
     return room
 
 

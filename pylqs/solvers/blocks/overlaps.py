@@ -6,10 +6,11 @@ from pylqs.criteria.quantile import Quantile
 from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, floats, int_parts, release
 from pylqs.kernels.simd import WIDTH, padded
-from pylqs.solvers.blocks.layout import Part, Room, set_intervals
+from pylqs.solvers.blocks.layout import Part, Room, rounding, set_intervals
 from pylqs.solvers.blocks.sorting import sort
 
 _FAR = 1e300
+_JUST_OVER_HALF_AN_ULP = 2.0**-53 + 2.0**-105
 
 
 @inline
@@ -23,6 +24,43 @@ def open_ranges(part: Part, ranges: Pointer) -> None:
 def holds(room: Room, row: int, low: float, high: float) -> bool:
     """Whether the row's interval meets the intercepts from `low` to `high`."""
     return (room.low[row] <= high) & (room.high[row] >= low)
+
+
+@inner
+def match_rivals(part: Part, room: Room, band: float) -> None:
+    """Give each row its own later row with the same regressors that cannot be in `band` with it, or itself.
+
+    However fine a box is, the intervals of two such rows may overlap, but only one of them can count. The
+    rows of a block are sorted by their regressors and then by their responses.
+    """
+    width, share = part.n_regressors, rounding(part)
+    for block in range(part.n_blocks):
+        rival = end = part.edges[block]
+        for row in range(part.edges[block], part.edges[block + 1]):
+            rival, is_twin = max(rival, row + 1), row == end
+            while is_twin:
+                end += 1
+                is_twin = end < part.edges[block + 1]
+                for column in range(width if is_twin else 0):
+                    is_twin &= part.regressors[end * width + column] == part.regressors[row * width + column]
+            room.rivals[row] = row
+            while rival < end and room.rivals[row] == row:
+                low, high, reach = (
+                    part.forms[row],
+                    part.forms[rival],
+                    band * (part.reach[row] + part.reach[rival]),
+                )
+                if high - low > reach + share * (abs(low) + abs(high) + reach + 2):
+                    room.rivals[row] = rival
+                rival += 1
+
+
+@inline
+def _clip(room: Room, row: int) -> float:
+    """The top of a row's interval, or the float just below its rival's where that takes over."""
+    low, high = room.low[room.rivals[row]], room.high[row]
+    takes_over = (room.low[row] < low) & (low <= high) & (high <= room.high[room.rivals[row]])
+    return low - (_JUST_OVER_HALF_AN_ULP * abs(low) + 5e-324) if takes_over else high
 
 
 @inner
@@ -41,11 +79,12 @@ def deepest(part: Part, room: Room, ranges: Pointer) -> int:
         low, high = ranges[2 * block], ranges[2 * block + 1]
         depth = n_opens = n_closes = 0
         for row in range(part.edges[block], part.edges[block + 1]):
-            is_possible = holds(room, row, low, high)
-            opens[n_opens], closes[n_closes] = room.low[row], room.high[row]
+            top = room.clipped[row] = _clip(room, row)
+            is_possible = (room.low[row] <= high) & (top >= low)
+            opens[n_opens], closes[n_closes] = room.low[row], top
             depth += is_possible & (room.low[row] <= low)
             n_opens += is_possible & (room.low[row] > low)
-            n_closes += is_possible & (room.high[row] < high)
+            n_closes += is_possible & (top < high)
         # The sort is stable, so an interval opens before another closes at the same place.
         copy(closes, at(opens, n_opens), n_closes)
         sort(opens, n_opens + n_closes, room)
@@ -68,7 +107,7 @@ def deepest(part: Part, room: Room, ranges: Pointer) -> int:
             while last > first and depths[last - 1] < wanted:
                 last -= 1
             ranges[2 * block + 1] = places[last]
-    room.work[0] += 50 + 1.5 * part.n_rows + 1.5 * starts[part.n_blocks]
+    room.work[0] += 50 + 2.5 * part.n_rows + 1.5 * starts[part.n_blocks]
     release(opens)
     release(depths)
     return spare
@@ -91,7 +130,7 @@ def outermost(part: Part, room: Room, block: int, band: float) -> tuple[int, int
     """The rows that hold a block's spot and reach furthest above and below, when each may be `band` away."""
     spot, top, bottom, highest, lowest = room.spots[block], -1, -1, -math.inf, math.inf
     for row in range(part.edges[block], part.edges[block + 1]):
-        is_in, reach = holds(room, row, spot, spot), band * part.reach[row]
+        is_in, reach = (room.low[row] <= spot) & (spot <= room.clipped[row]), band * part.reach[row]
         above = room.centre[row] - reach if is_in else -math.inf
         below = room.centre[row] + reach if is_in else math.inf
         top, bottom = row if above > highest else top, row if below < lowest else bottom

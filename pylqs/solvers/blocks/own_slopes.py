@@ -17,7 +17,7 @@ from pylqs.solvers.blocks.chart import Chart, Fit, Parts, Starts
 from pylqs.solvers.blocks.fits import Fits
 from pylqs.solvers.blocks.joins import Join, QuantileJoin, SmoothJoin, TrimmedJoin
 from pylqs.solvers.blocks.search import Find
-from pylqs.solvers.run import Run
+from pylqs.solvers.run import Run, allowed_gap
 
 _JOINS: dict[type, type[Join]] = {Quantile: QuantileJoin, Trimmed: TrimmedJoin, Smooth: SmoothJoin}
 
@@ -32,7 +32,7 @@ class OwnSlopes(Fits):
         """Start the pools again with the centre of the chart. Sizes are held in its unit."""
         self._unit = self.chart.unit
         self._join = _JOINS[type(self.criterion)](
-            self.parts.sizes[:, 0], self.parts.terms, self.criterion.need, self.run.settings.gap
+            self.parts.sizes[:, 0], self.parts.terms, self.criterion.need, allowed_gap(self.run.settings.gap)
         )
         self._members = [np.empty((0, 1 + self.parts.space.n_free))] * self._n_parts
         for part in range(self._n_parts):

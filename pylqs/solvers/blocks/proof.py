@@ -16,9 +16,8 @@ from pylqs.solvers.blocks.fits import Fits
 from pylqs.solvers.blocks.search import ENGINE, Find, Search, read_find
 from pylqs.solvers.exact.proof import Crew, Unprovable, pack, unpack
 from pylqs.solvers.exact.tasks import Frontier, Job
+from pylqs.solvers.run import allowed_gap
 
-# Below this, a gap is within the rounding of the bounds.
-_SMALLEST_GAP = 1e-10
 # A search that has done less work than this starts again when its chart no longer suits the best fit.
 _YOUNG = 1e8
 
@@ -33,7 +32,8 @@ class BlockProof:
     def __init__(self, fits: Fits, crew: Crew) -> None:
         self.fits, self.crew, self.run = fits, crew, fits.run
         # A small gap keeps some room for the rounding of the coefficients.
-        self._gap = max(self.run.settings.gap - min(0.2 * self.run.settings.gap, 1e-6), _SMALLEST_GAP)
+        gap = allowed_gap(self.run.settings.gap)
+        self._gap = gap - min(0.2 * gap, 1e-6)
         self._shrink = (1 - self._gap) ** (1 / estimator_of(self.run.problem).power)
         self.target, self.work, self.is_finished = math.inf, 0.0, False
         self._has_eased = True

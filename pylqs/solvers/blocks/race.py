@@ -10,15 +10,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from pylqs.solvers.blocks.boxes import MOST_AXES
 from pylqs.solvers.blocks.detection import Blocks, find_blocks
 from pylqs.solvers.blocks.fits import Fits
 from pylqs.solvers.blocks.forms import can_prove, own_slopes, shared_slopes
+from pylqs.solvers.blocks.mixed_slopes import search_mixed
 from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.blocks.search import ENGINE
 from pylqs.solvers.blocks.slope_space import constrained_columns
 from pylqs.solvers.coordinates import OutOfTime
 from pylqs.solvers.exact.certify import solve_certified
 from pylqs.solvers.exact.driver import drive
+from pylqs.solvers.exact.extremes import has_huge_values
 from pylqs.solvers.exact.interim_bounds import Ladder
 from pylqs.solvers.exact.proof import Crew, ExtremeValues, Unprovable
 from pylqs.solvers.exact.threads import Threads
@@ -34,6 +37,8 @@ _MANY_COEFS = 40
 _RIVAL_SHARE, _FIRST_TURN, _THOROUGH_AFTER = 0.1, 3e8, 1e8
 # The ladder's share of the time, which starts after this many seconds.
 _LADDER_SHARE, _LADDER_AFTER = 0.08, 0.5
+# Huge values may keep boxes open for ever, so after this much work they are left to the general searches.
+_MOST_WITH_HUGE = 2e9
 _PREFIX = "blocks_"
 
 
@@ -46,6 +51,16 @@ def _search_for(run: Run, blocks: Blocks) -> tuple[Fits, bool]:
     plain = find_blocks(run.problem.x, constrained_columns(run.problem), local_slopes=False)
     assert plain is not None
     return shared_slopes(run, plain), True
+
+
+def _fit_mixed(run: Run, blocks: Blocks) -> bool:
+    """Fit a model with too many slopes of both kinds for a proof. Says if searching them all may gain."""
+    n_slopes = run.problem.n_coefs - blocks.n_blocks
+    is_mixed = blocks.local.shape[1] > 1 and len(blocks.source) > 0
+    if not is_mixed or n_slopes <= MOST_AXES or run.problem.constraints is not None:
+        return True
+    search_mixed(run, blocks)
+    return n_slopes <= _MANY_COEFS
 
 
 def _adopt(fits: Fits) -> None:
@@ -71,6 +86,8 @@ def _search_thoroughly(fits: Fits) -> None:
 def fit_blocks(run: Run, blocks: Blocks) -> None:
     """The solver "heuristic"."""
     with contextlib.suppress(OutOfTime):
+        if not _fit_mixed(run, blocks):
+            return
         fits = _search_for(run, blocks)[0]
         _adopt(fits)
         fits.search(is_thorough=False)
@@ -119,6 +136,8 @@ class _Race:
             if run.is_optimal or not run.tick():
                 return
         run.solver = ENGINE
+        if self.uses_heuristic and not _fit_mixed(run, blocks):
+            return
         fits, is_exact = _search_for(run, blocks)
         _adopt(fits)
         if self.uses_heuristic and not self.saved:
@@ -144,7 +163,8 @@ class _Race:
             proof.begin()
         self.proof = proof
         wants_search = (run.settings.nsamp, run.settings.psamp) != (None, None)
-        while not (run.is_optimal or proof.is_finished) and run.tick():
+        most_work = _MOST_WITH_HUGE if has_huge_values(run.problem) else math.inf
+        while not (run.is_optimal or proof.is_finished) and proof.work < most_work and run.tick():
             if self.owes_search and (wants_search or proof.work > _THOROUGH_AFTER):
                 self.owes_search = False
                 _search_thoroughly(fits)

@@ -48,7 +48,16 @@ def sizes(criterion: Criterion, n_blocks: int, n_rows: int, budget: float) -> An
 
 
 @_by_criterion
-def begin(criterion: Criterion, part: Part, box: Box, memory: Pointer, n_memory: int, is_new: bool) -> Any:
+def begin(
+    criterion: Criterion,
+    part: Part,
+    room: Room,
+    box: Box,
+    band: float,
+    memory: Pointer,
+    n_memory: int,
+    is_new: bool,
+) -> Any:
     """Write a task's first notes, and set up the memory if the part `is_new`."""
 
 
@@ -120,7 +129,7 @@ def _search(
             box = box_at(record, scores)
             if nodes == first_node:
                 clear(box.notes, n_notes)
-                begin(criterion, part, box, memory, n_memory, number != last_part)
+                begin(criterion, part, room, box, band, memory, n_memory, number != last_part)
                 last_part = number
             nodes += 1
             outcome = (
