@@ -26,6 +26,13 @@ def connected(**options):
         yield connection
 
 
+@pytest.fixture(autouse=True)
+def small_hands(monkeypatch):
+    """So that a short proof makes many calls."""
+    for name in ("_LOCAL_WORK", "_LEAST_WORK", "_MOST_WORK"):
+        monkeypatch.setattr(f"pylqs.solvers.exact.cluster.{name}", 1e6)
+
+
 @pytest.fixture(scope="module")
 def client():
     with connected(n_workers=2) as connection:
@@ -36,7 +43,7 @@ def client():
 def test_workers_find_and_prove_the_optimum(client, method, solver):
     x, y = contaminated(40, 10 if solver == "rows" else 6, seed=0)
     optimum = fit(x, y, method, solver=solver).objective
-    assert_certified(fit(x, y, method, solver=solver, executor=client, **unaided(x)), optimum)
+    assert_certified(fit(x, y, method, solver=solver, executor=client, time_limit=120, **unaided(x)), optimum)
 
 
 def test_an_executor_is_refused_where_it_would_be_idle(client):
@@ -63,7 +70,7 @@ def test_losing_a_worker_changes_nothing(client, monkeypatch):
         os._exit(1)
 
     monkeypatch.setattr(Workers, "submit", submit_and_end_a_worker)
-    remote = fit(x, y, solver="region", executor=client)
+    remote = fit(x, y, solver="region", executor=client, time_limit=120)
     assert len(tables) > 12
     assert len(set(tables)) == 1
     assert min(before) not in client.nthreads()
@@ -93,7 +100,7 @@ MISHAPS = {
 def test_a_proof_outlives_its_cluster(mishap, monkeypatch):
     x, y = contaminated(50, 7, seed=0)
     (befall, cause), submit, n_calls = MISHAPS[mishap], Workers.submit, []
-    monkeypatch.setattr(workers, "_ANSWER_SECONDS", 2.0 if "scheduler" in mishap else 30.0)
+    monkeypatch.setattr(workers, "_ANSWER_SECONDS", 30.0 if "client" in mishap or "source" in mishap else 4.0)
     options = {"solver": "region", "time_limit": 120, "n_jobs": 1}
     hurried = dask.config.set({"distributed.comm.timeouts.connect": "3s"})  # For closing what is gone.
     with hurried, connected(n_workers=1, processes=False, protocol="tcp://") as client:
