@@ -19,7 +19,7 @@ import trials
 from benchmarks.common import warm_up
 
 
-def main(first: int = 0, last: int = 100_000, seconds: float = 0.1) -> int:
+def main(first: int = 0, last: int = 100_000, seconds: float = 0.05) -> int:
     warm_up()
     started, done = time.process_time(), []
     for number in range(int(first), int(last)):

@@ -76,21 +76,21 @@ class Oracle:
         """The least objective of "lqs" or "lts", as a Fraction."""
         kept_sets = _subsets(tuple(range(self.n_rows)), self.case.quantile)
         if method == "lts":
-            return min(self._sums_of_squares(kept_sets)) / self.unit**2
+            return min(self._sums_of_squares(kept_sets))[1]
         values = {}
         for subset in _subsets((*range(self.n_rows), *self.walls), self.n_coefs + 1):
             whole, cofactors = self.minors[subset], [(i, s * self.minors[r]) for i, s, r in _faces(subset)]
             spread = sum(abs(cofactor) for row, cofactor in cofactors if row < self.n_rows)
             if spread:
                 has_signs = all(cofactor * whole <= 0 for row, cofactor in cofactors if row >= self.n_rows)
-                values[subset] = Fraction(abs(whole) * has_signs, spread)
+                values[subset] = _ordered(abs(whole) * has_signs, spread * self.unit)
         order = sorted(values, key=values.get)
         ranks = {subset: rank for rank, subset in enumerate(order)}
         worst = (
             max(ranks.get(subset, -1) for subset in _subsets(kept + self.walls, self.n_coefs + 1))
             for kept in kept_sets
         )
-        return values[order[min(rank for rank in worst if rank >= 0)]] / self.unit
+        return values[order[min(rank for rank in worst if rank >= 0)]][1]
 
     def _sums_of_squares(self, kept_sets):
         """For each set of rows and each set of constraints met exactly, the least sum if it is feasible."""
@@ -106,7 +106,8 @@ class Oracle:
                         sum(minors[basis] * self._residual(basis, wall) for basis in bases) >= 0
                         for wall in others
                     ):
-                        yield Fraction(sum(squares[c + met] for c in _subsets(kept, p + 1 - count)), volume)
+                        total = sum(squares[c + met] for c in _subsets(kept, p + 1 - count))
+                        yield _ordered(total, volume * self.unit**2)
 
     def _residual(self, basis, row):
         """The residual of `row` from the fit through `basis`, times the determinant of that basis."""
@@ -155,6 +156,11 @@ def _ratio(above, below):
         return above / below
     except OverflowError:
         return math.inf
+
+
+def _ordered(above, below):
+    """A ratio that is not negative, after its nearest float, which settles most comparisons sooner."""
+    return _ratio(above, below), Fraction(above, below)
 
 
 def residuals(x, y, coef):
