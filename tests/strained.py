@@ -132,6 +132,10 @@ def _constrained(random, case):
     x, y, count = case.x, case.y, random.integers(1, 3)
     sizes = np.abs(x).max(axis=0)
     inside = np.linalg.lstsq(x / sizes, y + random.normal(size=len(y)) * y.std(), rcond=1e-15)[0] / sizes
+    if random.random() < 0.25:  # Or both ends of a range for one coefficient.
+        axis = np.eye(x.shape[1])[random.integers(x.shape[1])]
+        ends = np.sort(axis @ inside * random.uniform(-1, 2, 2))
+        return case._replace(a=np.array([-axis, axis]), b=ends * [-1, 1])
     a = x[random.choice(len(x), count, replace=False)]
     if random.random() < 0.5:
         a = np.round(random.normal(size=a.shape), 1) * sizes + (np.arange(x.shape[1]) == 0) / 20

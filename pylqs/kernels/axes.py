@@ -8,7 +8,7 @@ column's absolute sum is a pure gain. On factors, shears end with one axis for e
 import math
 
 from pylqs.kernels.jit import entry, inner
-from pylqs.kernels.memory import Pointer, at, clear, copy, floats, release
+from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, release
 from pylqs.kernels.select import ranked, weighted_median
 from pylqs.kernels.simd import WIDTH, add_multiple, inner_product, load, padded, store
 from pylqs.problem import Floats
@@ -31,10 +31,10 @@ def choose_axes(
     n_axes, stride = axes.shape[0], padded(n_rows)
     length = stride + padded(n_coefs)
     # Each column holds an axis's values on the rows and then the axis itself, so one operation updates both.
-    columns = floats(n_axes * length + 3 * stride)
-    weights = at(columns, n_axes * length)
-    ratios, scaled = at(weights, stride), at(weights, 2 * stride)
-    clear(columns, n_axes * length + 3 * stride)
+    columns, weights, ratios, scaled = float_parts(n_axes * length, stride, stride, stride)
+    clear(columns, n_axes * length)
+    for part in (weights, ratios, scaled):
+        clear(part, stride)
     for j in range(n_axes):
         column = at(columns, j * length)
         copy(at(axes, j * n_coefs), at(column, stride), n_coefs)
@@ -84,7 +84,8 @@ def choose_axes(
             for j in range(n_axes):
                 for k in range(n_axes):
                     if k != j:
-                        _shear(at(columns, j * length), at(columns, k * length), n_rows, length, weights)
+                        column, other = at(columns, j * length), at(columns, k * length)
+                        _shear(column, other, n_rows, length, weights, ratios, scaled)
     for j in range(n_axes):
         _scale(at(columns, j * length), unit, length)
         copy(at(columns, j * length + stride), at(axes, j * n_coefs), n_coefs)
@@ -113,9 +114,16 @@ def _draw_in(columns: Pointer, n_axes: int, length: int, n_rows: int, out: Point
 
 
 @inner
-def _shear(column: Pointer, other: Pointer, n_rows: int, length: int, weights: Pointer) -> None:
+def _shear(
+    column: Pointer,
+    other: Pointer,
+    n_rows: int,
+    length: int,
+    weights: Pointer,
+    ratios: Pointer,
+    pulls: Pointer,
+) -> None:
     """Subtract the multiple of `other` that minimises the weighted absolute sum of `column`."""
-    ratios, pulls = at(weights, padded(n_rows)), at(weights, 2 * padded(n_rows))
     count = 0
     for row in range(n_rows):
         ratios[count], pulls[count] = column[row] / other[row], abs(other[row]) * weights[row]

@@ -25,11 +25,14 @@ from pylqs.kernels.tableau import (
     SCORE,
     SLOP,
     STEP_GUARD,
+    WIDEST,
     Shape,
     column,
+    early_column,
     error_of,
     exchange,
     fill,
+    free_share,
     note_entry,
     prepare_entry,
     proved_scale,
@@ -91,7 +94,11 @@ def _measure_violations(tableau: Pointer, shape: Shape, excess: Pointer) -> None
         excess[index] = -tableau[index] - guard * mass[index]
     if state[N_FREE] and not shape.is_boxed:
         for first in range(0, shape.stride, WIDTH):
-            store(excess, first, if_above(unspanned(tableau, shape, first), 0.0, 0.0, load(excess, first)))
+            may_pivot = load(early_column(tableau, shape, WIDEST), first)
+            if shape.n_constraints:
+                may_pivot *= free_share(tableau, shape, first)
+            is_barred = if_above(may_pivot, 0.0, 0.0, unspanned(tableau, shape, first))
+            store(excess, first, if_above(is_barred, 0.0, 0.0, load(excess, first)))
 
 
 @inner
@@ -101,8 +108,8 @@ def _enter(tableau: Pointer, shape: Shape, row: int, bland: bool) -> bool:
     index, is_data = prepare_entry(tableau, shape, row), row < shape.n_rows
     side, share = -1.0 if tableau[row] >= 0 else 1.0, 1.0 * is_data
     if not is_data:
-        # The band does not bound a constraint's slack, so its own entries must.
-        length = 1.0
+        # The band does not bound a constraint's slack, so its own entries must; or for a pivot, its range.
+        length = 1 + (early_column(tableau, shape, WIDEST)[row] if index else 0.0)
         for other in range(shape.n_columns):
             length += abs(tableau[other * shape.stride + row])
         side = 1 / length

@@ -31,6 +31,8 @@ class Table(NamedTuple):
         The problem's own, in which a dependence can be tested exactly.
     normals : (n_constraints + n_equalities, p) ndarray
         Likewise the constraints' own coefficients, and then those of the equalities that were eliminated.
+    widest : (n_constraints,) ndarray
+        The most that each constraint's form can be at a feasible fit, or infinity.
     """
 
     columns: Floats
@@ -38,6 +40,7 @@ class Table(NamedTuple):
     constraints: Floats
     regressors: Floats
     normals: Floats
+    widest: Floats
 
 
 class Rows(NamedTuple):

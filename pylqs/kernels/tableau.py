@@ -28,8 +28,8 @@ from pylqs.problem import EPS
 MASS, LEFT, KEPT, SCORE = range(4)
 # Columns that matter only while a coordinate is free. FREE_MASS sums the terms that multiplied free axes.
 # UNSPANNED is infinite until a row is proved to be in the span, and then 0. WAITING counts the kept copies
-# that have not entered.
-FREE_MASS, UNSPANNED, WAITING = range(3)
+# that have not entered. WIDEST is the most that a constraint's slack can be, which lets it be a pivot; or 0.
+FREE_MASS, UNSPANNED, WAITING, WIDEST = range(4)
 # Short vectors with one value for each coordinate. SLOP is `FREE`, or the error of a bound coordinate over
 # `SCALE`. OWNER is the row that defines it, and PIVOT_ROW the row that first bound it. GROWTH is the weight
 # of a free coordinate in the bound on the axes.
@@ -40,7 +40,7 @@ COST, SLOP, OWNER, LINE, PIVOT_ROW, GROWTH = range(6)
 GUARD, SCALE, EXTENT, ERROR, ENTERED_MASS, FLOOR, N_FREE, N_WAITING, COST_MASS, SUM, SPARE, WANTED, DEPTH = (
     range(13)
 )
-_N_COLUMNS, _N_EARLY_COLUMNS, _N_VECTORS, _N_VALUES = 4, 3, 6, 2 * WIDTH
+_N_COLUMNS, _N_EARLY_COLUMNS, _N_VECTORS, _N_VALUES = 4, 4, 6, 2 * WIDTH
 
 FREE = -1.0
 # The roundings in a table's entry and in its scalings; and those of one exchange, with a margin for products

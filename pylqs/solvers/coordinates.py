@@ -57,7 +57,7 @@ class Chart:
                 start,
             )
         self._constraints, self._n_listed = np.empty((0, len(frame))), 0
-        self._normals = np.ascontiguousarray(space.subspace.kept[:, :-1])
+        self._normals, self._widest = np.ascontiguousarray(space.subspace.kept[:, :-1]), np.empty(0)
 
     def table(self, n_rows: int | None = None) -> Table:
         """The leading `n_rows` rows, or all, with the constraints listed so far."""
@@ -80,7 +80,16 @@ class Chart:
                 n_listed,
             )
             self._normals = np.vstack([space.a[binds], space.subspace.kept[:, :-1]])
-        return Table(self.columns, n_rows or self.n_rows, self._constraints, self._problem.x, self._normals)
+            with np.errstate(over="ignore"):
+                self._widest = space.widest_slacks()[binds] / self.unit / lengths[binds]
+        return Table(
+            self.columns,
+            n_rows or self.n_rows,
+            self._constraints,
+            self._problem.x,
+            self._normals,
+            self._widest,
+        )
 
     def coef(self, point: Floats) -> Floats:
         coef = np.empty(self.frame.shape[1])

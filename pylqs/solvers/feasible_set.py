@@ -125,6 +125,17 @@ class Space:
             )
         return nearest
 
+    def widest_slacks(self) -> Floats:
+        """For each inequality, a size that ``b - a @ coef`` cannot pass, from the bounds and the l1 bound."""
+        assert self.constraints is not None
+        sizes, capped, on_capped = np.maximum(-self._lowest, self._highest), self.constraints.l1_columns, 0.0
+        if self.constraints.l1_bound is not None:
+            sizes[capped] = 0.0
+            on_capped = self.constraints.l1_bound * np.abs(self.a[:, capped]).max(axis=1, initial=0.0)
+        with np.errstate(all="ignore"):
+            on_others = np.where(self.a != 0, np.abs(self.a) * sizes, 0.0).sum(axis=1)
+            return 1.001 * (np.abs(self.b) + on_capped + on_others)
+
     def cut(self, coef: Floats) -> bool:
         """If `coef` breaks the l1 bound on a face that is not listed yet, list it, and say so."""
         if self.is_complete or self._l1_excess(coef) <= 0:

@@ -45,7 +45,7 @@ def has_full_rank(x):
     n_rows, n_coefs = x.shape
     columns = np.zeros((n_coefs + 3, 16))
     columns[-2:, :n_rows] = np.ones(n_rows), np.arange(n_rows)
-    table = Table(columns, n_rows, np.empty((0, n_coefs + 1)), x, x[:0])
+    table = Table(columns, n_rows, np.empty((0, n_coefs + 1)), x, x[:0], np.empty(0))
     return merge_copies(table, np.arange(float(n_rows)), np.empty(0), np.eye(n_coefs)) == n_rows
 
 

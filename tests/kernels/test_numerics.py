@@ -75,7 +75,7 @@ def table_of(forms, weights, walls):
     columns = np.zeros((forms.shape[1] + EXTRAS, -(-len(forms) // WIDTH) * WIDTH))
     columns[: forms.shape[1], : len(forms)] = forms.T
     columns[forms.shape[1] + WEIGHT, : len(forms)] = weights
-    return Table(columns, len(forms), walls, walls, walls)
+    return Table(columns, len(forms), walls, walls, walls, np.full(len(walls), np.inf))
 
 
 def shortest_move(walls):

@@ -114,7 +114,8 @@ def _by_rows(
     is_small = stack_size(loose) <= STACK_ROOM
     stack = box.room if is_small else floats(stack_size(loose))
     # In a box every coordinate has a known size, so no dependence need be exact.
-    search = Search(loose, ExactRows(forms, forms, 0, 0, 0), shape_of(loose, 0, True), widened, stack, tally)
+    unused = ExactRows(forms, forms, 0, 0, 0)
+    search = Search(loose, unused, forms, shape_of(loose, 0, True), widened, stack, tally)
     outcome = refute_rows(criterion, search, row_task(task, n_loose, False), tally[WORK] + budget)[0]
     if not is_small:
         release(stack)

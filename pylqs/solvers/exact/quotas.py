@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from pylqs.kernels.jit import inner
-from pylqs.kernels.memory import Pointer, at
+from pylqs.kernels.memory import Pointer, carve
 from pylqs.kernels.tableau import KEPT, LEFT, N_FREE, SCORE, Shape, column, values
 from pylqs.problem import Floats
 
@@ -57,12 +57,12 @@ def next_row(tableau: Pointer, shape: Shape, case: Pointer, are_squares: bool) -
     is preferred if its worst row is worse in proportion. `are_squares` says how the scores grow.
     """
     left, kept = column(tableau, shape, LEFT), column(tableau, shape, KEPT)
-    score, quotas = column(tableau, shape, SCORE), at(case, shape.n_rows)
+    score, (order, quotas) = column(tableau, shape, SCORE), carve(case, shape.n_rows, shape.n_rows)
     is_determined = values(tableau, shape)[N_FREE] == 0
     n_left, n_kept, highest, cheapest = 0.0, 0.0, -1.0, math.inf
-    worst = choice = int(case[0])
+    worst = choice = int(order[0])
     for place in range(shape.n_rows):
-        row = int(case[place])
+        row = int(order[place])
         n_left += left[row]
         n_kept += kept[row]
         worst = row if score[row] > highest else worst

@@ -25,6 +25,7 @@ from pylqs.kernels.tableau import (
     SPARE,
     WAITING,
     WANTED,
+    WIDEST,
     Shape,
     column,
     early_column,
@@ -53,6 +54,8 @@ from pylqs.solvers.exact.tally import (
 _MAX_LEVELS = 48
 # A row with larger slopes than this is scaled down to them.
 _STEEPEST = 2.0**22
+# As a pivot, a constraint whose slack can be wider than this would magnify rounding too much.
+_WIDEST_PIVOT = 1e4
 
 
 class Search(NamedTuple):
@@ -60,6 +63,7 @@ class Search(NamedTuple):
 
     rows: Rows
     exact: ExactRows
+    widest: Pointer
     shape: Shape
     band: float
     stack: Pointer
@@ -73,7 +77,9 @@ def search_rows(
     """Work through `tasks` in order, and write those left to `out`."""
     rows, report, length = view(table), at(tally, 0), tasks.shape[1]
     stack = floats(stack_size(rows))
-    search = Search(rows, exact_rows(table), shape_of(rows, 0, False), band, stack, report)
+    search = Search(
+        rows, exact_rows(table), at(table.widest, 0), shape_of(rows, 0, False), band, stack, report
+    )
     for index in range(tasks.shape[0]):
         if may_start(report, index, budget):
             task = row_task(at(tasks, index * length), rows.n_rows, True)
@@ -161,6 +167,9 @@ def _start(search: Search, task: RowTask) -> None:
     copy(task.kept, early_column(tableau, shape, WAITING), shape.n_rows)
     for row in range(shape.n_rows):
         state[N_WAITING] += task.kept[row] > 0
+    for index in range(0 if shape.is_boxed else shape.n_constraints):
+        if search.widest[index] < _WIDEST_PIVOT:
+            early_column(tableau, shape, WIDEST)[shape.n_rows + index] = search.widest[index]
     extend_span(tableau, shape, search.rows, search.exact)
 
 
