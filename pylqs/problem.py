@@ -1,7 +1,7 @@
 """What a solver is asked: arrays, a criterion and constraints, with no labels."""
 
+import math
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from typing import Literal
 
 import numpy as np
@@ -23,12 +23,18 @@ def excess_over(a: Floats, b: Floats, coef: Floats) -> Floats:
     """``a @ coef - b``, exact but for one rounding wherever its terms cancel. `coef` must be finite."""
     with np.errstate(over="ignore", invalid="ignore"):
         excess, terms = a @ coef - b, np.abs(a) @ np.abs(coef) + np.abs(b)
-    for row in np.flatnonzero((np.abs(excess) < 1e-9 * terms) & (terms < 1e300)).tolist():
-        pairs = zip(a[row].tolist(), coef.tolist(), strict=True)
-        excess[row] = sum(Fraction(entry) * Fraction(value) for entry, value in pairs if entry) - Fraction(
-            b[row]
-        )
+    close = np.flatnonzero((np.abs(excess) < 1e-9 * terms) & (terms < 1e300))
+    if len(close):
+        products = [left * right for left in _halves(a[close]) for right in _halves(coef)]
+        excess[close] = list(map(math.fsum, np.column_stack([*products, -b[close]]).tolist()))
     return excess
+
+
+def _halves(values: Floats) -> tuple[Floats, Floats]:
+    """Two parts of at most 26 bits each, whose products are exact."""
+    fractions, exponents = np.frexp(values)
+    high = np.ldexp(np.rint(fractions * 2.0**26), exponents - 26)
+    return high, values - high
 
 
 def last_places(a: Floats, b: Floats, coef: Floats) -> Floats:

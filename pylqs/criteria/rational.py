@@ -102,7 +102,7 @@ class _Dictionary:
 
 
 def chebyshev_fit(part: Subproblem) -> ExactFit:
-    """By the dual simplex method with Bland's rule. The last coordinate starts as the half-width."""
+    """By the dual simplex method. The last coordinate starts as the half-width."""
     n_coefs, n_equalities = len(part.rows[0]) - 1, len(part.equalities)
     slacks = [[*line, 0] for line in (*part.equalities, *part.inequalities)]
     slacks += [[*(side * value for value in line), 1] for line in part.rows for side in (1, -1)]
@@ -110,10 +110,14 @@ def chebyshev_fit(part: Subproblem) -> ExactFit:
     table, width, free = _Dictionary(slacks, n_coefs), len(slacks) - 1, list(range(1, n_coefs + 1))
     table.eliminate(range(n_equalities), free)
     owners = table.eliminate(range(n_equalities, width), free) | {n_coefs + 1: width}
+    n_pivots = 0
     while True:
-        row = next((row for row in range(n_equalities, width + 1) if table.lines[row][0] < 0), None)
-        if row is None:
+        violated = [row for row in range(n_equalities, width + 1) if table.lines[row][0] < 0]
+        if not violated:
             return ExactFit(Fraction(table.lines[width][0], table.divisor * part.unit) ** 2, table.point())
+        # The worst row is the quicker choice, but only Bland's rule, the first, cannot cycle.
+        n_pivots += 1
+        row = violated[0] if n_pivots > 10 * n_coefs else min(violated, key=lambda row: table.lines[row][0])
         line, cost = table.lines[row], table.lines[width]
         ratios = [(Fraction(cost[k], line[k]), owner, k) for k, owner in owners.items() if line[k] > 0]
         if not ratios:

@@ -20,6 +20,7 @@ from pylqs.kernels.tableau import (
     LINE,
     MASS,
     N_FREE,
+    N_WAITING,
     OWNER,
     SCALE,
     SCORE,
@@ -94,9 +95,12 @@ def _measure_violations(tableau: Pointer, shape: Shape, excess: Pointer) -> None
         excess[index] = -tableau[index] - guard * mass[index]
     if state[N_FREE] and not shape.is_boxed:
         for first in range(0, shape.stride, WIDTH):
-            may_pivot = load(early_column(tableau, shape, WIDEST), first)
-            if shape.n_constraints:
-                may_pivot *= free_share(tableau, shape, first)
+            may_pivot = spread(0.0)
+            # Rows that wait to enter make better pivots than constraints do.
+            if shape.n_constraints and not state[N_WAITING]:
+                may_pivot = load(early_column(tableau, shape, WIDEST), first) * free_share(
+                    tableau, shape, first
+                )
             is_barred = if_above(may_pivot, 0.0, 0.0, unspanned(tableau, shape, first))
             store(excess, first, if_above(is_barred, 0.0, 0.0, load(excess, first)))
 

@@ -94,7 +94,7 @@ class Chart:
     def coef(self, point: Floats) -> Floats:
         coef = np.empty(self.frame.shape[1])
         locate(self.frame, point, coef)
-        return self.space.tidy(coef)
+        return self.space.tidy(coef, exactly=False)
 
     def exclude_scaled_rows(self) -> None:
         """Put the rows that were scaled down far outside every fit, as scaling makes them look fittable."""

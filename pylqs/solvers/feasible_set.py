@@ -76,10 +76,10 @@ class Space:
         if not constraints.hold_at(self.anchor):
             raise ValueError(_EMPTY)
 
-    def tidy(self, coef: Floats) -> Floats:
+    def tidy(self, coef: Floats, exactly: bool = True) -> Floats:
         """Remove rounding errors that put `coef` just outside the set.
 
-        Simple bounds then hold exactly, and so do the other inequalities unless floats cannot meet them.
+        Simple bounds then hold exactly. If `exactly`, so do the other inequalities, unless floats cannot.
         """
         if self.constraints is None or not np.isfinite(coef).all():
             return coef
@@ -88,7 +88,7 @@ class Space:
             excess = self.a @ coef - self.b
             violated = np.flatnonzero(excess > _NEARLY * (np.abs(self.a) @ np.abs(coef) + np.abs(self.b)))
             if not len(violated):
-                return self._nudged(coef) + 0.0  # No negative zeros.
+                return (self._nudged(coef) if exactly else coef) + 0.0  # No negative zeros.
             normal = self.basis @ self.a[violated[0]]
             if not normal.any():
                 break
