@@ -13,6 +13,8 @@ from pylqs.proofs.tangents import add_tangents
 from pylqs.proofs.ties import Flats, Ties
 from pylqs.proofs.trees import UNDECIDED, Choice, Stuck, as_stored, beats
 
+# With blocks, the count rule can refute boxes of LTS and S that lie further than this from the fit.
+_NEAR = 0.02
 _THINNEST, _NEAREST_ZERO = 2.0**-46, 2.0**-120
 
 
@@ -146,10 +148,10 @@ class BlockChooser(BoxChooser):
 
     def __init__(self, lemma: BlockLemma) -> None:
         super().__init__(lemma)
+        self.is_sorted = lemma.is_lts and (lemma.ratios == 1).all()
         self.cost = 5 + 0.015 * len(lemma.bands)
         if not self.only_counts:
-            is_sorted = lemma.is_lts and (lemma.ratios == 1).all()
-            per_row = 0.01 + lemma.n_rows / 1e4 if is_sorted else 3.0 if lemma.is_lts else 0.5
+            per_row = 0.01 + lemma.n_rows / 1e4 if self.is_sorted else 1.5 if lemma.is_lts else 0.15
             self.cost += 2**lemma.n_axes * lemma.n_rows * per_row
         self.curvatures = np.linalg.norm(lemma.forms - lemma.means, axis=0) + np.eye(lemma.n_axes)[0]
 
@@ -164,11 +166,13 @@ class BlockChooser(BoxChooser):
 
     def _sum(self, choice: Choice, at: Ints) -> Floats:
         lemma = self.lemma
-        is_far = choice.nodes.mid[at, 0] < 1
+        is_far = np.abs(choice.nodes.mid[at, 1:]).max(axis=1, initial=0) > _NEAR
         choice.attempt(COUNT, at[is_far])
         if len(left := choice.open):
             boxes = choice.nodes.at(left)
-            corners, margins = lemma.margins(boxes)
+            corners, margins, leeway = lemma.margins(boxes)
+            # A search over intercepts stops at a point that depends on the batch, so the checker's may differ.
+            margins -= 0 if self.is_sorted else leeway
             hints = np.zeros((len(left), lemma.n_hints))
             if len(lemma.walls):
                 for node in np.flatnonzero(~(margins > 0).all(axis=1)):

@@ -86,7 +86,7 @@ def afford(n_bytes: float) -> None:
 class Clock:
     """Shows the progress of a long check, and stops one that would pass its time limit."""
 
-    def __init__(self, limit: float = math.inf, shows: bool | None = False) -> None:
+    def __init__(self, limit: float = math.inf, shows: Any = False) -> None:
         is_watched = sys.stderr and (sys.stderr.isatty() or "ipykernel" in sys.modules)
         self.limit, self.shows = limit, is_watched if shows is None else shows
         self.started, self.due = time.monotonic(), 2.0
@@ -143,13 +143,11 @@ class Fields(dict):
         return np.frombuffer(raw, dtype=kind)
 
 
-def read(path: str | os.PathLike[str]) -> Fields:
+def parse(raw: bytes) -> Fields:
     def distinct(pairs: list[tuple[str, Any]]) -> Fields:
         require(len(fields := Fields(pairs)) == len(pairs), "a field is given twice")
         return fields
 
-    with open(os.path.expanduser(path), "rb") as stream:
-        raw = stream.read(MOST_FILE_BYTES + 1)
     require(len(raw) <= MOST_FILE_BYTES, f"it is over the limit of {MOST_FILE_BYTES >> 20} MiB")
     require(sum(map(raw.count, b",[{")) <= MOST_VALUES, f"it is over the limit of {MOST_VALUES:,} values")
     try:
@@ -157,7 +155,7 @@ def read(path: str | os.PathLike[str]) -> Fields:
     except (ValueError, RecursionError) as error:
         raise Refusal(f"it is damaged, or is not a proof file ({str(error)[:100]})") from None
     require(type(file) is Fields and file.get("format") == FORMAT, "it is not a proof file")
-    require(file["version"] == VERSION, f"this checker reads version {VERSION}, and the file has another")
+    require(file["version"] == VERSION, f"its version is not the number {VERSION}, which this checker reads")
     return file
 
 
@@ -547,15 +545,15 @@ class BlockLemma(Lemma):
 
     def by_sum(self, nodes: Nodes, hints: Floats) -> Bools:
         """Rule 6 for blocks: every corner's margin is positive."""
-        return self.are_corners_positive(*self.margins(nodes), hints)
+        return self.are_corners_positive(*self.margins(nodes)[:2], hints)
 
     def are_corners_positive(self, corners: Floats, margins: Floats, hints: Floats) -> Bools:
         multipliers = self.split_hints(hints)[3]
         pull, size = (multipliers @ self.walls)[:, None], (multipliers @ abs(self.walls))[:, None]
         return (margins > (corners * pull + self.rounding * abs(corners) * size).sum(axis=2) + TINY).all(1)
 
-    def margins(self, nodes: Nodes) -> tuple[Floats, Floats]:
-        """The corners, and by how much the best fit at each fails, less an allowance for curvature."""
+    def margins(self, nodes: Nodes) -> tuple[Floats, Floats, Floats]:
+        """The corners; by how much the best fit at each fails, less the curvature; and how low that may be."""
         is_tame = abs(self.forms).max() < 2.0**149 and self.ratios.max() < 2.0**99
         require(self.table.method in ("lts", "S") and is_tame, "the sum rule does not suit these blocks")
         afford(32 * len(nodes.mid) * self.n_rows * 2**self.n_axes)
@@ -570,7 +568,7 @@ class BlockLemma(Lemma):
         values, errors = self.forms @ points.T, self.rounding * (abs(self.forms) @ abs(points.T)) + TINY
         errors *= abs(values) - errors < FAR * self.ratios[:, None]  # Clipping only draws rows together.
         values, enough = np.clip(values / self.ratios[:, None], -FAR, FAR), np.full(len(points), np.inf)
-        np.minimum.at(enough, which.ravel(), (bends.ravel() + 1e-8) / (4 * len(self.members)))
+        np.minimum.at(enough, which.ravel(), (leeway := bends / 16 + 1e-9).ravel() / len(self.members))
         tables = (self.least_losses(values[rows], self.ratios[rows], enough) for rows in self.members)
         if not self.is_lts:
             least = (
@@ -579,7 +577,7 @@ class BlockLemma(Lemma):
                 - 2 * errors.sum(axis=0)
                 - 4 * self.rounding * self.n_rows
             )
-            return corners, least[which.reshape(bends.shape)] - bends * (1 + self.rounding)
+            return corners, least[which.reshape(bends.shape)] - bends * (1 + self.rounding), leeway
         totals = np.zeros((1, len(points)))  # By the count of rows dropped so far.
         for table in tables:
             joined = np.full((len(totals) + len(table), len(points)), np.inf)
@@ -589,7 +587,7 @@ class BlockLemma(Lemma):
             totals = joined[: max(self.n_rows - int(self.count), 0) + 1]
         root = np.sqrt(totals.min(axis=0)) * (1 - self.rounding) - np.linalg.norm(errors, axis=0)
         least = (np.maximum(root, 0) ** 2)[which.reshape(bends.shape)]
-        return corners, least - (bends + corners[:, :, 0] ** 2) * (1 + self.rounding)
+        return corners, least - (bends + corners[:, :, 0] ** 2) * (1 + self.rounding), leeway
 
     def least_losses(self, values: Floats, ratios: Floats, enough: Floats) -> Floats:
         """For each column, a block's loss at its best intercept, or less. LTS has one for each count."""
@@ -768,7 +766,8 @@ def verify(path: Any, *, time_limit: float | None = None, progress: Any = None, 
     """
     try:
         require(math.ulp(0.0) * np.ones(1)[0] > 0, "this process flushes tiny numbers to zero")
-        first(file := read(path))
+        with open(os.path.expanduser(path), "rb") as stream:
+            first(file := parse(stream.read(MOST_FILE_BYTES + 1)))
         with np.errstate(all="ignore"):
             return check(file, Clock(DEFAULT_SECONDS if time_limit is None else time_limit, progress))
     except (Refusal, MemoryError) as reason:

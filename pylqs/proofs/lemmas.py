@@ -22,6 +22,7 @@ _NONE = np.zeros(0, dtype=np.int64)
 # In a chooser's microseconds: the first spell of growth, and the work left at which a rival is forecast.
 _FIRST_SPELL, _WORTH_A_FORECAST = 2e5, 1e6
 _MOST_ROWS_FOR_ROW_TREES, _MOST_AXES_FOR_BOXES, _MOST_AXES_FOR_BLOCKS = 2000, 30, 8
+_MANY_PAIRS = 50_000
 # A forecast must pass a limit by this factor, since forecasts are rough.
 _DOUBT = 3
 
@@ -139,7 +140,11 @@ def _refuse_if_hopeless(tree: Tree, n_left: float, seconds_so_far: float, budget
 def _attempts(model: Model, claim: Claim, budget: Budget) -> tuple[list[_Attempt], Refusal | None]:
     """The kinds of tree that suit the claim, the most promising first, and why any other could not start."""
     attempts, refusal = list[_Attempt](), None
-    for uses_blocks in (True, False) if len(claim.levels) else (False,):
+    # The rules for blocks take every pair of rows in a block, so a few large blocks do better as axes.
+    is_few = (
+        len(model.names) <= _MOST_AXES_FOR_BLOCKS and (np.bincount(claim.levels) ** 2).sum() > _MANY_PAIRS
+    )
+    for uses_blocks in (True, False) if len(claim.levels) and not is_few else (False,):
         if attempts and len(model.names) > _MOST_AXES_FOR_BOXES // 2:
             break
         if uses_blocks:
@@ -171,7 +176,7 @@ def _kinds(table: Table, claim: Claim) -> list[Callable[[Any], Chooser]]:
         return [by_rows]
     if table.method == "S" or n_rows > _MOST_ROWS_FOR_ROW_TREES:
         return [BoxChooser]
-    return [BoxChooser, by_rows] if n_rows > 8 * n_axes else [by_rows, BoxChooser]
+    return [BoxChooser, by_rows] if n_rows > n_axes**2 + 4 else [by_rows, BoxChooser]
 
 
 def _for_blocks(model: Model, claim: Claim) -> tuple[Ints, Ints, Ints]:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 
@@ -16,6 +17,8 @@ from pylqs.solvers.registry import solve
 _NO_SIGNS = np.zeros((0, 0), dtype=np.int64)
 # The claims together overshoot the bound by this share, which covers the rounding of their widths.
 _SPARE = 1e-12
+# Shares of a part's best sum: one that is easy to prove, and one that also serves for some larger counts.
+_EASY, _AMPLE = 0.5, 0.8
 
 
 class Part:
@@ -72,28 +75,39 @@ def _soft_counts(parts: list[Part], resid: Floats, width: float, need: float) ->
 
 
 def _sums(parts: list[Part], quantile: int, bound: float) -> Iterator[Claim]:
-    """Each part's best sum at each count, lowered as far as the best total that uses it allows."""
-    n_dropped = sum(len(part.rows) for part in parts) - quantile
-    fits = [
-        {
-            n: part.best(n)
-            for n in range(max(len(part.rows) - n_dropped, 0), min(len(part.rows), quantile) + 1)
-        }
-        for part in parts
+    """Each part's best sum at each count, lowered as far as the best totals that use it allow."""
+    n_rows = sum(len(part.rows) for part in parts)
+    fits, tables = [], []
+    for part in parts:
+        counts = range(max(len(part.rows) - n_rows + quantile, 0), min(len(part.rows), quantile) + 1)
+        fits.append({count: part.best(count) for count in counts})
+        tables.append(np.array([math.inf] * counts.start + [best for _, best in fits[-1].values()]))
+    # A combination's sums, each scaled by the bound over the best total through it, still reach the bound.
+    shares = [bound / (table + _others(tables, place, quantile)) for place, table in enumerate(tables)]
+    tables = [
+        np.where(np.isinf(table), table, table * np.clip(share, _EASY, None))
+        for table, share in zip(tables, shares, strict=True)
     ]
-    tables = [np.array([fit[n][1] if n in fit else math.inf for n in range(max(fit) + 1)]) for fit in fits]
-    before, after = [np.zeros(1)], [np.zeros(1)]
-    for first, last in zip(tables, tables[::-1], strict=True):
-        before.append(_joined(before[-1], first))
-        after.append(_joined(after[-1], last))
-    for place, (part, fit) in enumerate(zip(parts, fits, strict=True)):
-        others, mean = _joined(before[place], after[len(parts) - 1 - place]), 0.0
-        needed = {n: own * bound / (own + others[quantile - n]) for n, (_, own) in fit.items() if own > 0}
-        for count, total in needed.items():
-            if total > mean * count:  # Otherwise the claim at a smaller count gives this one.
-                total = max(total, min(1.3 * total, 0.8 * fit[count][1])) * (1 + _SPARE)
-                mean = total / count * (1 - _SPARE / 2)
-                yield part.claim(count, math.sqrt(total), fit[count][0])
+    # Small counts are the hardest to prove, and the other parts' large counts often make up for them.
+    for place, part in enumerate(parts):
+        few = slice(len(part.rows) * quantile // n_rows)
+        needed = np.maximum(bound - _others(tables, place, quantile), 0.0)
+        tables[place][few] = np.where(np.isinf(tables[place]), math.inf, np.minimum(tables[place], needed))[
+            few
+        ]
+    for part, fit, table in zip(parts, fits, tables, strict=True):
+        mean = 0.0
+        for count, (resid, best) in fit.items():
+            if table[count] > mean * count:  # Otherwise the claim at a smaller count gives this one.
+                total = max(table[count], min(1.3 * table[count], _AMPLE * best)) + _SPARE * bound
+                mean = total / count * (1 - _SPARE / 100)
+                yield part.claim(count, math.sqrt(total), resid)
+
+
+def _others(tables: list[Floats], place: int, quantile: int) -> Floats:
+    """For each count of one part, the least total of the other parts for the rest of the rows."""
+    totals = reduce(_joined, tables[:place] + tables[place + 1 :])
+    return np.r_[totals, np.full(quantile, math.inf)][quantile - np.arange(len(tables[place]))]
 
 
 def _joined(first: Floats, second: Floats) -> Floats:

@@ -115,7 +115,7 @@ class Tree:
         """About how many nodes are left, from a random sample of each level. It stops at `enough`."""
         random, total = np.random.default_rng(self.n_steps), 0.0
         nodes = Nodes(*map(np.concatenate, zip(*self.stack, strict=True)))
-        weights, beam = np.ones(len(nodes.place)), np.clip(2e4 / self.chooser.cost, 12, _BEAM)
+        weights, beam = np.ones(len(nodes.place)), np.clip(2e4 / self.chooser.cost, 40, _BEAM)
         # Shallow nodes have far larger subtrees, so they are sampled more.
         sizes = np.where(nodes.half > 0, nodes.half, 1.0).prod(axis=1) ** 0.5
         merits = sizes * 0.8 ** np.minimum(np.count_nonzero(nodes.status, axis=1), 200) + 1e-300

@@ -9,12 +9,10 @@ import json
 import math
 import os
 import sys
-import tempfile
 from collections.abc import Sequence
 from dataclasses import replace
 from fractions import Fraction
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -63,23 +61,15 @@ def save_proof(
 ) -> None:
     """Write the problem, the solution's bounds and their proof. An existing file is replaced only on success.
 
-    Of `solution`, only `coef` and `lower_bound` are used. Warns if the file's lower bound is less than that.
+    The file is checked before it is kept. Of `solution`, only `coef` and `lower_bound` are used.
+    Warns if the file's lower bound is less than that.
     Raises RuntimeError, with a forecast, if the proof would pass `time_limit` or the checker's limit on size.
     """
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"path must be the name of a file, not {shown(path)}.")
     budget = Budget(_seconds(time_limit), progress)
-    labels = {"response": str(response_name), "formula": formula or "", "names": list(map(str, names))}
     with replacing(path, "the proof") as stream:  # Opened first, so that a bad path fails at once.
-        try:
-            with np.errstate(all="ignore"):
-                file, shortfall = _contents(problem, solution, labels, budget)
-        except (TooLarge, Refusal) as error:
-            reason = error if isinstance(error, TooLarge) else f"The checker would refuse the proof: {error}."
-            raise RuntimeError(
-                f"{reason} No file was written. A lower bound has a smaller proof, so if a longer time_limit "
-                "will not do, fit again with a wider gap, such as 0.3."
-            ) from None
+        file, shortfall, _ = _checked(problem, solution, _labels(names, response_name, formula), budget)
         stream.write(file)
     if shortfall:
         warn(shortfall)
@@ -94,13 +84,33 @@ def verify_solution(
     **labels: Any,
 ) -> Verdict:
     """Write a proof and check it, without keeping the file. `labels` are as for `save_proof`."""
-    clock = Budget(_seconds(time_limit))
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder) / "fit.proof"
-        save_proof(problem, solution, path, time_limit=time_limit, progress=progress, **labels)
-        return checker.verify(
-            path, time_limit=None if time_limit is None else clock.left(), progress=progress
-        )
+    _, shortfall, verdict = _checked(
+        problem, solution, _labels(**labels), Budget(_seconds(time_limit), progress)
+    )
+    if shortfall:
+        warn(shortfall)
+    return verdict
+
+
+def _labels(names: Sequence[str], response_name: str = "", formula: str | None = None) -> dict[str, Any]:
+    return {"response": str(response_name), "formula": formula or "", "names": list(map(str, names))}
+
+
+@np.errstate(all="ignore")
+def _checked(
+    problem: Problem, solution: Solution, labels: dict[str, Any], budget: Budget
+) -> tuple[bytes, str, Verdict]:
+    """A file that the checker has accepted, any shortfall in words, and the checker's verdict."""
+    try:
+        file, shortfall = _contents(problem, solution, labels, budget)
+        # The check is quicker than the search, and it would be a waste to stop now.
+        return file, shortfall, checker.check(checker.parse(file), checker.Clock(shows=budget.shows))
+    except (TooLarge, Refusal) as error:
+        reason = error if isinstance(error, TooLarge) else f"The checker refuses the proof: {error}."
+        raise RuntimeError(
+            f"{reason} No file was written. A lower bound has a smaller proof, so if a longer time_limit "
+            "will not do, fit again with a wider gap, such as 0.3."
+        ) from None
 
 
 def _seconds(time_limit: Any) -> float:

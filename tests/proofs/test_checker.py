@@ -130,7 +130,7 @@ def test_a_zero_direction_is_refused(check):
         (b'{"a":' * 200_000, "is not a proof file"),
         (b"[" + b"[]," * 600_000 + b"0]", "limit of 1,000,000 values"),
         (b" " * (2**26 + 1), "limit of 64 MiB"),
-        (b'{"format": "pylqs proof", "version": 2}', "reads version 1"),
+        (b'{"format": "pylqs proof", "version": 2}', "version is not the number 1"),
         (b'{"format": "pylqs proof", "version": 1, "version": 1}', "given twice"),
         (b'{"format": "pylqs proof", "version": 1}', "'method' is missing"),
     ],
@@ -155,7 +155,7 @@ def test_a_tree_is_unpacked_only_as_far_as_its_stated_size(check):
 
 @pytest.mark.parametrize(("step", "reason"), [(0, "too thin to halve"), (5, "decided twice")])
 def test_a_bottomless_tree_is_refused(step, reason):
-    file = checker.read(STORED["v1-boxes-lms"])
+    file = checker.parse(STORED["v1-boxes-lms"].read_bytes())
     none = np.zeros(0, dtype=int)
     table = checker.Table(checker.Model(file), np.arange(47), none, none.reshape(0, 0), none, checker.Clock())
     lemma = checker.Lemma(table, 24, 0.25, np.eye(3))

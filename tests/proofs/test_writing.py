@@ -81,6 +81,7 @@ def test_constrained_and_weighted_fits_are_proved(method, options):
         ("iris", "Sepal.Length ~ Petal.Length + Species"),
         ("warpbreaks", "breaks ~ wool + C(tension, Sum)"),
         ("models/Davis", "repwt ~ weight + offset(weight / 2)"),
+        ("models/panel6", "y ~ x0 + x1 + g"),
         ("models/PlantGrowth", "weight ~ group"),
         ("models/PlantGrowth", "weight ~ 1"),
     ],
