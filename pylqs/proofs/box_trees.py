@@ -171,7 +171,7 @@ class BlockChooser(BoxChooser):
         if len(left := choice.open):
             boxes = choice.nodes.at(left)
             corners, margins, leeway = lemma.margins(boxes)
-            # A search over intercepts stops at a point that depends on the batch, so the checker's may differ.
+            # A search over intercepts ends at a point that depends on the batch, so the checker's differs.
             margins -= 0 if self.is_sorted else leeway
             hints = np.zeros((len(left), lemma.n_hints))
             if len(lemma.walls):

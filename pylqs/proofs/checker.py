@@ -553,7 +553,7 @@ class BlockLemma(Lemma):
         return (margins > (corners * pull + self.rounding * abs(corners) * size).sum(axis=2) + TINY).all(1)
 
     def margins(self, nodes: Nodes) -> tuple[Floats, Floats, Floats]:
-        """The corners; by how much the best fit at each fails, less the curvature; and how low that may be."""
+        """The corners, by how much the best fit at each fails (less the curvature), and the precision."""
         is_tame = abs(self.forms).max() < 2.0**149 and self.ratios.max() < 2.0**99
         require(self.table.method in ("lts", "S") and is_tame, "the sum rule does not suit these blocks")
         afford(32 * len(nodes.mid) * self.n_rows * 2**self.n_axes)

@@ -84,9 +84,8 @@ def verify_solution(
     **labels: Any,
 ) -> Verdict:
     """Write a proof and check it, without keeping the file. `labels` are as for `save_proof`."""
-    _, shortfall, verdict = _checked(
-        problem, solution, _labels(**labels), Budget(_seconds(time_limit), progress)
-    )
+    budget = Budget(_seconds(time_limit), progress)
+    _, shortfall, verdict = _checked(problem, solution, _labels(**labels), budget)
     if shortfall:
         warn(shortfall)
     return verdict

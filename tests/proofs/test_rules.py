@@ -1,10 +1,19 @@
 """No rule refutes a fit that exists, however narrowly it meets the lemma."""
 
+import math
+from itertools import product
+
 import numpy as np
+import oracle
+import problems
 import pytest
 import witnesses
 
-from pylqs.proofs import checker
+from pylqs.problem import Problem
+from pylqs.proofs import box_trees, checker
+from pylqs.proofs.frames import frame_for
+from pylqs.proofs.statement import problem_fields
+from pylqs.proofs.trees import Stuck, Tree
 
 
 def n_nodes(numbers):
@@ -13,7 +22,7 @@ def n_nodes(numbers):
 
 
 def test_no_rule_refutes_a_node_that_holds_a_fit():
-    assert n_nodes(range(27)) > 800
+    assert n_nodes(range(54)) > 1500
 
 
 def test_the_trials_are_sharp_enough_to_need_the_allowance_for_rounding(monkeypatch):
@@ -26,3 +35,45 @@ def test_the_trials_are_sharp_enough_to_need_the_allowance_for_rounding(monkeypa
     monkeypatch.setattr(checker.Lemma, "__init__", carelessly)
     with pytest.raises(AssertionError, match=r"^(conflict|count|sum)"):
         n_nodes(range(54))
+
+
+def is_finished(problem, levels, width):
+    """Whether a tree of boxes can be grown to its end, and whether it used the flat rule."""
+    fields = checker.Fields(problem_fields(problem), numbers="binary", names=[""] * problem.n_coefs)
+    model, none = checker.Model(fields), witnesses.NONE
+    blocks = np.unique(levels, return_index=True)[1][levels] if len(levels) else none
+    table = checker.Table(model, np.arange(problem.n_rows), none, none.reshape(0, 0), blocks, checker.Clock())
+    arguments = table, problem.quantile, width, frame_for(table, problem.quantile, width, 0 * problem.y)
+    if len(levels):
+        tree = Tree(box_trees.BlockChooser(checker.BlockLemma(*arguments)))
+    else:
+        tree = Tree(box_trees.BoxChooser(checker.Lemma(*arguments)))
+    try:
+        while tree.stack and tree.n_steps < 300_000:
+            tree.grow()
+    except Stuck:
+        return False, False
+    return not tree.stack, bool(tree.chooser.flats.directions)
+
+
+def test_sliding_and_copies_lose_no_optimum():
+    """These rules drop fits in favour of others, so only a whole tree can show that one is always left."""
+    n_slid = 0
+    for seed, method in product(range(12), ("lqs", "lts")):
+        x, y, quantile = problems.draw(("dummy", "integer", "duplicated")[seed % 3], seed, 10, 3)
+        levels = witnesses.NONE
+        if seed % 2 and (x[:, 0] == 1).all():
+            levels = np.arange(len(y)) % 2
+            if np.linalg.matrix_rank(x := np.c_[x, levels]) < x.shape[1] or quantile <= x.shape[1]:
+                continue
+        if (optimum := float(oracle.Oracle(oracle.Case(x, y, quantile)).optimum(method))) > 1e-9:
+            problem, width = (
+                Problem(x, y, method, quantile),
+                math.sqrt(optimum) if method == "lts" else optimum,
+            )
+            with np.errstate(all="ignore"):
+                assert not is_finished(problem, levels, width * (1 + 1e-6))[0], seed
+                is_proved, has_slid = is_finished(problem, levels, width * (1 - 1e-6))
+            assert is_proved, seed
+            n_slid += has_slid
+    assert n_slid > 0
