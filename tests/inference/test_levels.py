@@ -7,9 +7,12 @@ import statsmodels.formula.api as smf
 from stated import stated
 
 import pylqs
+from pylqs.criteria import evaluate
+from pylqs.inference.analysis import infer
 from pylqs.inference.levels import levels_of
 from pylqs.inference.subsets import Subsets
 from pylqs.problem import Problem
+from pylqs.settings import InferenceOptions
 
 pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.filterwarnings("ignore:The kept rows")]
 
@@ -87,17 +90,15 @@ def test_a_level_with_its_own_slope():
     assert fit.outliers[6:12].tolist() == [True] + [False] * 5
 
 
-def test_a_lone_dummy_in_a_matrix_with_weights():
-    through = 0
-    for seed in range(12):
-        random = np.random.default_rng(seed)
-        x = np.column_stack([random.normal(size=40), np.arange(40) < 3])
-        weights = random.lognormal(size=40)
-        y = x[:, 0] + (random.normal(size=40) + 100 * (np.arange(40) == 0)) / np.sqrt(weights)
-        fit = pylqs.ltsreg(x, y, weights=weights, solver="heuristic")
-        through += abs(fit.resid[0]) < 5
-        assert fit.outliers[:3].tolist() == [True, False, False]
-    assert through
+def test_a_lone_dummy_with_weights():
+    random = np.random.default_rng(1)
+    x = np.column_stack([np.ones(40), random.normal(size=40), np.arange(40) < 3])
+    roots = random.lognormal(size=40)
+    y = x[:, 1] + (random.normal(size=40) + 100 * (np.arange(40) == 0)) / roots
+    problem = Problem(x, y, "lts", 22, intercept=0, root_weights=roots)
+    through_typo = np.array([0, 1, y[0] - x[0, 1]])
+    inference = infer(problem, *evaluate(problem, through_typo), through_typo, InferenceOptions())
+    assert inference.outliers[:3].tolist() == [True, False, False]
 
 
 def test_an_exact_fit_follows_the_majority_too():

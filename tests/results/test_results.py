@@ -121,7 +121,7 @@ def test_warning_names_the_coefficients_that_kept_rows_leave_free():
     with pytest.warns(UserWarning, match=r"coefficients of g\[T\.c\]: "):
         stated("y ~ g + t", data, [0, 0, 50, 0])
     # Without the reference level, every level's coefficient can trade against the intercept.
-    data["g"] = data["g"].replace({"c": "A"})
+    data["g"] = data["g"].replace({"c": "Z"})
     with pytest.warns(UserWarning, match=r"coefficients of Intercept, g\[T\.a\], g\[T\.b\]: "):
         stated("y ~ g + t", data, [50, -50, -50, 0])
 
