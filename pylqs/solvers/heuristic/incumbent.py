@@ -163,11 +163,18 @@ class Incumbent:
         pool = self._pool(max(rounds[0][0], 1 if size == n_rows else 10 if n_starts > 48 else 4))
         is_complete = False
         try:
-            self._add_starts(chart, pool, n_starts)
+            self._add_starts(chart, size, pool, n_starts)
             while size < n_rows:
                 size = size * _GROWTH if size * _GROWTH < n_rows / 2 else n_rows
                 n_fits = max(2, int(min(len(pool), 4e8 / (30 * self._step_work(size)))))
                 pool = self._improve_all(chart, size, pool[:n_fits], 12, -1)
+            # A sample asks for fewer rows than their share, which can favour a fit that all rows do not.
+            n_more = n_starts * self.n_sample // (4 * n_rows)
+            if n_starts > 48 and n_more >= 8 and n_rows > self.n_sample:
+                more = self._pool(3)
+                self._add_starts(chart, n_rows, more, n_more)
+                pool = np.vstack([pool, self._improve_all(chart, n_rows, more, 12, -1)])
+                pool = pool[np.argsort(pool[:, 0], kind="stable")]
             for turn, (n_fits, effort) in enumerate(rounds):
                 if turn and pool[0, 0] < math.inf:
                     self.run.offer(self.space.shrunk(chart.coef(pool[0, 1:])))
@@ -185,8 +192,7 @@ class Incumbent:
             for member in pool[pool[:, 0] < math.inf]:
                 self.polish(chart, member[1:].copy())
 
-    def _add_starts(self, chart: Chart, pool: Floats, n_starts: int) -> None:
-        size = self.n_sample
+    def _add_starts(self, chart: Chart, size: int, pool: Floats, n_starts: int) -> None:
         criterion = self._on_sample(size)
         n_central = min(size, max(size // 2, 2 * self.n_terms))
         central = type(criterion)(float(min(n_central, (n_central + self.n_terms) // 2 + 1)))
