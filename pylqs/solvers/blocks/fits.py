@@ -13,12 +13,15 @@ from pylqs.solvers.blocks.search import Find
 from pylqs.solvers.coordinates import OutOfTime
 from pylqs.solvers.run import Run
 
+# With no more parts than this, a better fit is joined and taken up at once, not when all have been searched.
+FEW_PARTS = 16
+
 
 class Fits(ABC):
     """Finds good fits of `y`, and says what the search must refute to prove one.
 
     `width` is that of `best` before it is turned into coefficients, which `offer` does. `needs` and `limits`
-    are the goals for a layout. `work` counts rough nanoseconds.
+    are the goals for a layout, which hold while it `is_aimed`. `work` counts rough nanoseconds.
     """
 
     def __init__(self, run: Run, parts: Parts, y: Floats, offer: Callable[[Fit], object]) -> None:
@@ -34,6 +37,7 @@ class Fits(ABC):
         scale = float(np.quantile(sizes[sizes > 0], 0.3, method="lower")) if (sizes > 0).any() else 1.0
         self.chart = Chart(parts, y, self.best, min(scale, 1e300))
         self.needs, self.limits, self.work = np.zeros(len(parts.terms)), np.empty(0), 0.0
+        self.is_aimed = True
 
     def keep(self, fit: Fit, width: float) -> bool:
         """Take `fit` if it is the best so far."""

@@ -14,7 +14,7 @@ from pylqs.criteria.smooth import Smooth
 from pylqs.criteria.trimmed import Trimmed
 from pylqs.problem import Floats, Ints
 from pylqs.solvers.blocks.chart import Chart, Fit, Parts, Starts
-from pylqs.solvers.blocks.fits import Fits
+from pylqs.solvers.blocks.fits import FEW_PARTS, Fits
 from pylqs.solvers.blocks.joins import Join, QuantileJoin, SmoothJoin, TrimmedJoin
 from pylqs.solvers.blocks.search import Find
 from pylqs.solvers.run import Run, allowed_gap
@@ -30,7 +30,7 @@ class OwnSlopes(Fits):
 
     def _forget(self) -> None:
         """Start the pools again with the centre of the chart. Sizes are held in its unit."""
-        self._unit = self.chart.unit
+        self._unit, self.is_aimed = self.chart.unit, False
         self._join = _JOINS[type(self.criterion)](
             self.parts.sizes[:, 0], self.parts.terms, self.criterion.need, allowed_gap(self.run.settings.gap)
         )
@@ -83,6 +83,7 @@ class OwnSlopes(Fits):
                 return
 
     def remeasure(self) -> None:
+        self._rejoin()
         if self.chart.unit < 1e-3 * self._unit:
             self._forget()
             self.width = math.inf
@@ -119,8 +120,9 @@ class OwnSlopes(Fits):
                 return
 
     def aim(self, target: float) -> Ints:
-        self._rejoin()
+        self._join.choose()
         self._join.aim(target / self._unit)
+        self.is_aimed = True
         return self._read_goals()
 
     def _read_goals(self) -> Ints:
@@ -145,10 +147,9 @@ class OwnSlopes(Fits):
             self._descend(chart, find.part, find.point, [need - 1, need, need + 1])
             has_eased |= self._join.ease(find.part)
         self._read_goals()
-        if self._n_parts <= 16:
+        if self._n_parts <= FEW_PARTS:
             self._rejoin()
         return has_eased
 
     def proved_share(self) -> float:
-        self._rejoin()
         return self._join.proved_share()

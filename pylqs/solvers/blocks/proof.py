@@ -12,7 +12,7 @@ from pylqs.kernels.table import Table
 from pylqs.problem import EPS
 from pylqs.solvers.blocks.boxes import first_tasks
 from pylqs.solvers.blocks.chart import Chart, Fit
-from pylqs.solvers.blocks.fits import Fits
+from pylqs.solvers.blocks.fits import FEW_PARTS, Fits
 from pylqs.solvers.blocks.search import ENGINE, Find, Search, read_find
 from pylqs.solvers.exact.proof import Crew, Unprovable, pack, unpack
 from pylqs.solvers.exact.tasks import Frontier, Job
@@ -36,7 +36,8 @@ class BlockProof:
         self._gap = gap - min(0.2 * gap, 1e-6)
         self._shrink = (1 - self._gap) ** (1 / estimator_of(self.run.problem).power)
         self.target, self.work, self.is_finished = math.inf, 0.0, False
-        self._has_eased = True
+        # The frontier, the chart and the goals belong together only while `is_whole`.
+        self._has_eased, self.is_whole, self.is_rung_blocked = True, False, False
         self.chart, self.frontier = fits.chart, Frontier(ENGINE, np.empty((0, 0)))
 
     def _wanted(self) -> float:
@@ -44,7 +45,7 @@ class BlockProof:
 
     def begin(self) -> None:
         """Start afresh, in a chart centred on the best fit."""
-        fits = self.fits
+        fits, self.is_whole = self.fits, False
         fits.settle()
         fits.recentre()
         self.chart, self.target = fits.chart, self._wanted()
@@ -52,6 +53,7 @@ class BlockProof:
             raise Unprovable
         parts, self._has_eased = fits.aim(self.target), False
         self.frontier = Frontier(ENGINE, first_tasks(parts, fits.parts.terms[parts]))
+        self.is_whole, self.is_rung_blocked = True, False
 
     def job(self, target: float) -> Job:
         fits, whole = self.fits, self.chart.layout
@@ -65,20 +67,23 @@ class BlockProof:
         """Work on `frontier` for a while. If that refutes it, record the bound and return True."""
         reports = self.crew.advance(self.job(target), frontier) if len(frontier.tasks) else []
         self.run.nodes += sum(report.nodes for report in reports)
-        if frontier is self.frontier:
-            self.work += sum(report.work for report in reports)
+        is_main = frontier is self.frontier
+        self.work += is_main * sum(report.work for report in reports)
         if len(frontier.tasks):
             n_terms = len(self.chart.origin())
             finds = [read_find(report.point, n_terms) for report in reports if report.point is not None]
             if finds:
-                self._learn(finds, target)
+                # The clock decides when rungs are climbed, so what they meet must not steer the search.
+                self.is_rung_blocked = not is_main
+                if is_main:
+                    self._learn(finds, target)
             return False
-        share = self.fits.proved_share()
-        self.run.prove(objective_of(self.run.problem, target * share) * (1 - 8 * EPS))
-        if frontier is self.frontier:
+        self.run.prove(objective_of(self.run.problem, target * self.fits.proved_share()) * (1 - 8 * EPS))
+        if is_main:
             # Blocks that share nothing are each searched to the end before their gains are joined.
-            has_changed = self._has_eased or self._wanted() < target * (1 - 1e-12)
-            self.is_finished = self.run.is_optimal or not has_changed
+            self.is_finished = self.run.is_optimal or not (
+                self._has_eased or self._wanted() < target * (1 - 1e-12)
+            )
             if not self.is_finished:
                 self.begin()
         return True
@@ -94,10 +99,10 @@ class BlockProof:
     def follow(self) -> None:
         """Take up the best fit."""
         wanted = self._wanted()
-        if not wanted < self.target or self.run.width == 0:
+        if self.run.width == 0 or (self.fits.is_aimed and not wanted < self.target):
             return
         if len(self.fits.needs) > 1:
-            if len(self.fits.needs) <= 16:
+            if len(self.fits.needs) <= FEW_PARTS or not self.fits.is_aimed:
                 self.begin()
         elif wanted < self.target * (0.9 if self.frontier.work < _YOUNG else 0.3):
             self.begin()
@@ -134,5 +139,6 @@ class BlockProof:
         )
         self.target, self.work, self.frontier = target, work, unpack(ENGINE, ENGINE, state)
         fits.resume(np.array(state["needs"]), np.array(state["limits"]), target)
+        self.is_whole = True
         self.follow()
         return True

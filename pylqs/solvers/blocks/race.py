@@ -181,6 +181,8 @@ class _Race:
 
     def _climb(self, proof: BlockProof) -> bool:
         """Give the ladder a turn if it is owed one."""
+        if proof.is_rung_blocked:
+            return False
         elapsed, remaining = self.run.elapsed(), self.run.remaining()
         is_due = elapsed > min(_LADDER_AFTER, remaining) and self.ladder.seconds < _LADDER_SHARE * elapsed
         return is_due and self.ladder.climb(
@@ -209,7 +211,7 @@ class _Race:
     def save(self) -> None:
         """Leave the unfinished work of both in the run."""
         mine: Mapping[str, np.ndarray] = self.saved
-        if self.proof is not None and not self.proof.is_finished:
+        if self.proof is not None and self.proof.is_whole and not self.proof.is_finished:
             plans = np.array([self.rival_work, self.next_turn, self.owes_search])
             mine = self.proof.saved() | self.ladder.saved() | {"race": plans}
         self.run.frontier = {

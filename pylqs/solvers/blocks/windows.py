@@ -77,7 +77,7 @@ def _knapsack(part: Part, room: Room, costs: Pointer) -> Knapsack:
 @inner
 def _against_limits(part: Part, room: Room, costs: Pointer, aim: float) -> tuple[float, float]:
     """The least excess of one block's costs over its positive limits, and the most that a row adds to it."""
-    value, price, steepest, before = math.inf, 0.0, 0.0, 0.0
+    value, price, steepest, before = LARGEST**3, 0.0, 0.0, 0.0
     for last in range(part.n_rows):
         excess = costs[last] * (1 - 4 * EPS) - aim * part.limits[last]
         if part.limits[last] > 0 and excess < value:

@@ -143,7 +143,8 @@ def test_dask_workers_prove_the_same_optimum(formula, monkeypatch):
     monkeypatch.setattr(
         "pylqs.solvers.blocks.search._STRETCH", 0.1
     )  # So that the client cannot finish first.
-    data = panel(60, 24, own_slopes="*" in formula)
+    monkeypatch.setattr("pylqs.solvers.exact.cluster._LOCAL_WORK", 1e5)
+    data = panel(30, 10, own_slopes="*" in formula)
     options = {
         "host": "127.0.0.1",
         "dashboard_address": None,
