@@ -10,6 +10,7 @@ from solving import assert_certified
 
 import pylqs
 from benchmarks.factors import panel
+from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.run import Run
 
 METHODS = ("lqs", "lts", "S")
@@ -72,7 +73,7 @@ def test_threads_do_not_change_the_coefficients(formula, method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("formula", FORMULAS)
 def test_an_interrupted_proof_is_saved_and_continued(formula, method, monkeypatch, tmp_path):
-    data = panel(100, 16, own_slopes="*" in formula)
+    data = panel(60, 16, own_slopes="*" in formula)
     whole, tick, calls = fit(formula, data, method=method), Run.tick, itertools.count()
 
     def interrupting(run):
@@ -81,15 +82,19 @@ def test_an_interrupted_proof_is_saved_and_continued(formula, method, monkeypatc
         return tick(run)
 
     monkeypatch.setattr(Run, "tick", interrupting)
+    monkeypatch.setattr("pylqs.solvers.blocks.search._STRETCH", 0.1)  # So that one round is not all.
     with pytest.raises(KeyboardInterrupt) as caught:
         fit(formula, data, method=method)
     stopped = caught.value.result
     assert stopped.certificate.lower_bound <= whole.objective <= stopped.objective * (1 + 1e-6)
     stopped.save(tmp_path / "stopped.lqs")
+    restore, restored = BlockProof.restore, []
+    monkeypatch.setattr(
+        BlockProof, "restore", lambda *given: restored.append(restore(*given)) or restored[-1]
+    )
     continued = pylqs.load(tmp_path / "stopped.lqs").certify(time_limit=120)
     assert_certified(continued, whole.objective)
-    if "*" not in formula:
-        assert continued.certificate.nodes < stopped.certificate.nodes + whole.certificate.nodes
+    assert restored == [True]
 
 
 @pytest.mark.parametrize("method", METHODS)
