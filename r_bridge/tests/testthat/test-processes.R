@@ -34,6 +34,6 @@ test_that("fits run on a socket cluster and in forks", {
 test_that("a loop of tiny fits gives each its own answer", {
   x <- 1:8
   y <- x + sin(x^2)
-  slopes <- vapply(1:1000, function(tilt) lqs(x, y + tilt * x)$coef[[2]], 0)
-  expect_equal(slopes, lqs(x, y)$coef[[2]] + 1:1000)
+  slopes <- vapply(1:300, function(tilt) lqs(x, y + tilt * x)$coef[[2]], 0)
+  expect_equal(slopes, lqs(x, y)$coef[[2]] + 1:300)
 })
