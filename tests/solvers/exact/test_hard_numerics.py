@@ -1,5 +1,6 @@
 """Data that strains floating point, checked in exact rational arithmetic."""
 
+import warnings
 from fractions import Fraction
 
 import numpy as np
@@ -181,3 +182,17 @@ def test_an_objective_beyond_floating_point_is_an_error():
         assert_certified(fit(x, scale * y), scale * fit(x, y).objective, floor=0)
         with pytest.raises(ValueError, match="Rescale the response"):
             fit(x, scale * y, "lts")
+
+
+def test_a_proof_in_pieces_can_be_continued():
+    x, y = contaminated(150, 5, seed=0)
+    expected = fit(x, np.where(np.arange(150) < 5, 1e4 * np.arange(1, 151), y))
+    x[:3, 1], y[3:5] = 1e300, 1e20
+    result = fit(x, y, time_limit=0.01)
+    assert result.certificate.status == "time_limit"
+    for turn in range(14):
+        assert result.certificate.lower_bound <= expected.objective
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)
+            result = result.certify(time_limit=0.01 * 2**turn)
+    assert_certified(result, expected.objective)
