@@ -38,7 +38,10 @@ class Part:
         self.budget.tick()
         problem = replace(self.problem, quantile=count)
         settings = Settings(time_limit=self.budget.left(), n_jobs=1, progress=False)
-        solution = solve(problem, settings)
+        try:
+            solution = solve(problem, settings)
+        except ValueError:  # So many rows take in a huge value that the objective is beyond floating point.
+            return problem.y, math.inf
         if solution.status == "interrupted":
             raise KeyboardInterrupt
         return evaluate(problem, solution.coef)
@@ -80,7 +83,8 @@ def _sums(parts: list[Part], quantile: int, bound: float) -> Iterator[Claim]:
     fits, tables = [], []
     for part in parts:
         counts = range(max(len(part.rows) - n_rows + quantile, 0), min(len(part.rows), quantile) + 1)
-        fits.append({count: part.best(count) for count in counts})
+        found = {count: part.best(count) for count in counts}
+        fits.append({count: (resid, min(best, 4 * bound)) for count, (resid, best) in found.items()})
         tables.append(np.array([math.inf] * counts.start + [best for _, best in fits[-1].values()]))
     # A combination's sums, each scaled by the bound over the best total through it, still reach the bound.
     shares = [bound / (table + _others(tables, place, quantile)) for place, table in enumerate(tables)]

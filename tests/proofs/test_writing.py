@@ -93,7 +93,7 @@ def test_ties_factors_and_offsets_are_proved(name, formula, method):
 @pytest.mark.parametrize("method", ["lqs", "lts"])
 def test_a_line_for_each_level_is_proved_in_parts(method, path):
     fit = fit_of("len ~ dose * supp", _teeth(), method=method)
-    fit.save_proof(path)
+    fit.save_proof(path, time_limit=60)
     assert max(json.loads(path.read_text())["parts"]) == 1
     assert pylqs.verify(path).lower_bound == fit.certificate.lower_bound
 
@@ -101,7 +101,8 @@ def test_a_line_for_each_level_is_proved_in_parts(method, path):
 def _teeth():
     random = np.random.default_rng(3)
     dose = random.uniform(size=30)
-    return pd.DataFrame({"dose": dose, "supp": ["a", "b"] * 15, "len": dose + random.standard_t(2, 30)})
+    length = np.r_[1e200, (dose + random.standard_t(2, 30))[1:]]
+    return pd.DataFrame({"dose": dose, "supp": ["a", "b"] * 15, "len": length})
 
 
 @pytest.mark.parametrize("method", ["lqs", "lts", "S"])
