@@ -27,7 +27,7 @@ class BoxChooser:
         self.lemma, self.flats = lemma, Flats(lemma)
         self.only_counts = lemma.table.method in ("lqs", "lms")
         self.ties, self.edge = Ties(lemma), edge_of(lemma.table.method, lemma.count)
-        self.cost = 2 + len(lemma.bands) * (0.03 if self.only_counts else 0.08)
+        self.cost = 2 + len(lemma.bands) * (0.03 if self.only_counts else 0.18 if lemma.is_lts else 0.08)
         self.sizes = np.abs(lemma.bands)
         self.sizes[:, 0] += self.edge
         self.usual = np.minimum(self.sizes, 10 * np.median(self.sizes.sum(axis=1))).mean(axis=0)

@@ -24,7 +24,7 @@ class RowChooser:
 
     def __init__(self, lemma: Lemma, resid: Floats) -> None:
         self.lemma, k = lemma, lemma.n_axes
-        self.cost = (6 + 0.1 * k * k + 0.06 * lemma.n_rows) * (1 if lemma.is_lts else 2)
+        self.cost = (6 + 0.1 * k * k + 0.06 * lemma.n_rows) * (0.6 if lemma.is_lts else 1.5)
         self.shrink = 1 / np.maximum(np.abs(lemma.forms).max(axis=1) / _LARGEST, 1.0)
         self.forms = lemma.forms * self.shrink[:, None]
         self.products = self.forms[:, :, None] * self.forms[:, None, :]
