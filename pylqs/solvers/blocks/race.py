@@ -10,6 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from pylqs.criteria import criterion_of
 from pylqs.solvers.blocks.boxes import MOST_AXES
 from pylqs.solvers.blocks.detection import Blocks, find_blocks
 from pylqs.solvers.blocks.fits import Fits
@@ -23,7 +24,7 @@ from pylqs.solvers.exact.certify import solve_certified
 from pylqs.solvers.exact.driver import drive
 from pylqs.solvers.exact.extremes import has_huge_values
 from pylqs.solvers.exact.interim_bounds import Ladder
-from pylqs.solvers.exact.proof import Crew, ExtremeValues, Unprovable
+from pylqs.solvers.exact.proof import ROUNDING, Crew, ExtremeValues, Unprovable
 from pylqs.solvers.exact.threads import Threads
 from pylqs.solvers.heuristic.incumbent import find_incumbent
 from pylqs.solvers.heuristic.resampling import offer_resampled
@@ -33,6 +34,8 @@ from pylqs.solvers.run import Run
 _FEW_COEFS, _FEW_ENTRIES, _HEAD_START = 8, 4000, 2e6
 # With more coefficients than this, they neither race nor look for a good fit.
 _MANY_COEFS = 40
+# Nor does the default call leave the proof to them then, unless at most this many rows are trimmed.
+_FEW_TRIMMED = 15
 # Their share of the work, and the work of the search on blocks before it starts and before a thorough search.
 _RIVAL_SHARE, _FIRST_TURN, _THOROUGH_AFTER = 0.1, 3e8, 1e8
 # The ladder's share of the time, which starts after this many seconds.
@@ -126,7 +129,7 @@ class _Race:
         self.rival.frontier = {name: saved[name] for name in saved if not name.startswith(_PREFIX)} or None
         self.is_racing = run.problem.n_coefs <= _MANY_COEFS
         self.rival_work, self.rival_needs, self.next_turn = 0.0, math.nan, _FIRST_TURN
-        self.owes_search = self.uses_heuristic
+        self.owes_search, self.has_tried = self.uses_heuristic, False
         self.proof: BlockProof | None = None
 
     def start(self, blocks: Blocks) -> None:
@@ -146,6 +149,7 @@ class _Race:
             fits.adopt(np.zeros(problem.n_rows))
         with contextlib.suppress(Unprovable):
             if is_exact and can_prove(fits) and not run.is_optimal:
+                self.has_tried = True
                 self._prove(BlockProof(fits, self.crew))
         if not run.is_optimal and run.tick():
             self.proof, self.saved = None, {}
@@ -221,6 +225,11 @@ class _Race:
 
     def leave_to_rival(self) -> None:
         run = self.run
-        if run.problem.n_coefs > _MANY_COEFS and run.coef is not None:
+        problem = run.problem
+        if problem.n_coefs > _MANY_COEFS and run.coef is not None:
+            if run.settings.time_limit is None and problem.n_rows - criterion_of(problem).need > _FEW_TRIMMED:
+                size = f"{problem.n_coefs} coefficients and {problem.n_rows:,} rows"
+                run.obstacle = ROUNDING if self.has_tried else f"A proof is out of reach with {size}."
+                return
             run.settings = replace(run.settings, solver_options={"heuristic": False})
         solve_certified(run)

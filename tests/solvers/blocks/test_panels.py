@@ -169,3 +169,11 @@ def test_rounded_responses_on_two_factors_are_proved():
     data = panel(60, 10).round().assign(h=["a", "b", "c"] * 200)
     result = fit("y ~ g + h", data)
     assert (result.certificate.status, result.objective) == ("optimal", pytest.approx(1))
+
+
+def test_two_large_factors_get_a_fit_and_no_vain_search():
+    data = panel(36, 12).assign(year=[f"y{row % 12}" for row in range(432)])
+    with pytest.warns(pylqs.NotCertifiedWarning, match="out of reach"):
+        result = fit("y ~ x + z + g + year", data, method="lts", time_limit=None)
+    assert result.certificate.nodes == 0
+    np.testing.assert_allclose(result.params[["x", "z"]], [1, -1], atol=0.4)
