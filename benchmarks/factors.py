@@ -50,7 +50,9 @@ def optima() -> None:
             for method in METHODS:
                 result, seconds = _timed_fit(formula, data, method)
                 is_off = method in known and abs(result.objective / known[method] - 1) > 1e-6
-                cells.append(outcome(result.certificate, seconds) + is_off * " (not the known optimum)")
+                cells.append(
+                    outcome(result.certificate, seconds) + (" (not the known optimum)" if is_off else "")
+                )
             yield [name, f"`{formula}`", result.nobs, len(result.params), *cells]
 
     show("Time to a proof of known optima", ["Data", "Formula", "n", "p", "LQS", "LTS", "S"], rows())
