@@ -4,6 +4,7 @@ import io
 import itertools
 import math
 import multiprocessing
+import re
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
@@ -166,6 +167,15 @@ def test_a_forecast_of_minutes_is_not_called_out_of_reach():
     patience.tell_forecast(run)
     assert run.obstacle == "The rest of the proof is forecast to take about 8 minutes."
     assert run.details == {"seconds_left": 480.0, "advised_limit": 2000}
+
+
+def test_the_warning_gives_a_call_that_finishes_the_proof(stepping_clock, monkeypatch):
+    monkeypatch.setattr("pylqs.solvers.exact.driver._FIRST_REVIEW", 4e5)
+    x, y = contaminated(80, 7, seed=0)
+    with pytest.warns(pylqs.NotCertifiedWarning, match="forecast to take") as caught:
+        result = pylqs.lqs(x, y, method="S", intercept=False, time_limit=0.6, n_jobs=1)
+    limit = float(re.findall(r"certify\(time_limit=(\d+)\)", str(caught[0].message))[0])
+    assert result.certify(time_limit=limit).certificate.status == "optimal"
 
 
 @pytest.mark.parametrize("method", ["lqs", "lts", "S"])

@@ -59,7 +59,8 @@ def drive(run: Run, crew: Crew, uses_heuristic: bool, may_split: bool, most_work
         if driver.prepare():
             driver.prove(most_work)
     except OutOfTime:
-        pass
+        if most_work == math.inf:
+            tell_forecast(run)
     except Unprovable:
         run.obstacle = driver.proof.obstacle
     finally:
