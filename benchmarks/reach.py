@@ -38,7 +38,7 @@ def sizes(limit: float = 10.0) -> None:
     def seconds_for(problem: Problem) -> float:
         result, seconds = timed(partial(fit_problem, problem, time_limit=0.15 * limit), 1)
         left = result._record.solution.details.get("seconds_left", 0.0)
-        if result.certificate.status != "optimal" and left < 2.5 * limit:
+        if result.certificate.status != "optimal" and seconds < limit and left < 2.5 * limit:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore")
                 result, more = timed(partial(result.certify, time_limit=limit - seconds), 1)

@@ -35,8 +35,8 @@ for line in sys.stdin:
 # Sizes that take 0.1.0 from 3 to 60 s on two cores, mostly under 20 s. The seeds played no part in tuning.
 _SIZES = {
     "lqs": [(150, 8), (300, 7), (1000, 6), (5000, 5)],
-    "lts": [(100, 7), (300, 6), (2000, 5), (10_000, 4)],
-    "S": [(100, 7), (300, 6), (1000, 6), (10_000, 5)],
+    "lts": [(100, 7), (500, 6), (3000, 5), (10_000, 4)],
+    "S": [(100, 7), (500, 6), (1000, 6), (10_000, 5)],
 }
 _SEEDS = (9001, 9002)
 _LEAST_SECONDS, _MOST_SECONDS = 3.0, 60.0
