@@ -6,6 +6,7 @@ only when a report on them arrives: those of a lost worker are dealt again.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -20,10 +21,12 @@ _LOCAL_WORK = 2e6
 _LEAST_WORK, _MOST_WORK = 2e7, 3e8
 # A spell ends after this much work for each thread, so that the driver can review its plans.
 _SPELL_WORK = 2e10
+# The parts of a table that are as large as the data.
+_LARGE = ("columns", "regressors")
 
 
-def _work_remotely(columns: Floats, job: Job, tasks: Floats, budget: float) -> Report:
-    report = work_on(job._replace(table=job.table._replace(columns=columns)), tasks, budget)
+def _work_remotely(large: dict[str, Any], job: Job, tasks: Floats, budget: float) -> Report:
+    report = work_on(job._replace(table=job.table._replace(**large)), tasks, budget)
     return report._replace(left=report.left.copy())
 
 
@@ -32,6 +35,7 @@ class Cluster:
 
     def __init__(self, run: Run, local: Crew) -> None:
         self._run, self._local, self._workers = run, local, Workers(run)
+        self._large: dict[str, Floats] = {}
 
     def advance(self, job: Job, frontier: Frontier) -> list[Report]:
         """Work until the frontier is empty, a better fit is found, or the work done on it has multiplied."""
@@ -43,7 +47,7 @@ class Cluster:
         # A young search may be the wrong one of the two, so its spells are short however many threads wait.
         spell = max(frontier.work, min(8 * _LEAST_WORK * n_slots, 10 * frontier.work))
         until = frontier.work + min(spell, _SPELL_WORK * n_slots)
-        light = job._replace(table=job.table._replace(columns=np.empty((0, 0))))
+        light = self._lighten(job)
         # Whenever an interrupt comes, each task is in the frontier or here, and at worst in both.
         hands: dict[int, Floats] = {}
         reports: list[Report] = []
@@ -57,7 +61,7 @@ class Cluster:
                     hand = frontier.tasks[is_dealt]
                     hands[id(hand)] = hand
                     frontier.tasks = frontier.tasks[~is_dealt]
-                    workers.submit(id(hand), _work_remotely, job.table.columns, light, hand, budget)
+                    workers.submit(id(hand), _work_remotely, self._large, light, hand, budget)
                 if not hands:
                     break
                 if (answer := workers.next_answer()) is not None:
@@ -72,6 +76,14 @@ class Cluster:
                 frontier.replace([Report(tasks) for tasks in (frontier.tasks, *hands.values())])
             workers.recall()
         return reports
+
+    def _lighten(self, job: Job) -> Job:
+        """`job` without its large arrays. `_large` holds them, and is sent again only if they change."""
+        large = {name: getattr(job.table, name) for name in _LARGE if name in job.table._fields}
+        if any(array is not self._large.get(name) for name, array in large.items()):
+            self._large = large
+        empty: dict[str, Any] = dict.fromkeys(large, np.empty((0, 0)))
+        return job._replace(table=job.table._replace(**empty))
 
     def branch(self, job: Job, tasks: Floats) -> Floats:
         return self._local.branch(job, tasks)
