@@ -23,6 +23,10 @@ _EMPTY = (
 )
 
 
+class Infeasible(ValueError):
+    """No coefficients were found that meet the constraints."""
+
+
 class Space:
     """The coefficients ``origin + g @ basis`` with ``a @ coef <= b``, of which `anchor` is one.
 
@@ -74,7 +78,7 @@ class Space:
             # The linear program's tolerances can miss a thin set, such as constraints on timestamps leave.
             self.anchor = self.tidy(feasible_point(np.column_stack([self.a, self.b]), self.subspace.kept))
         if not constraints.hold_at(self.anchor):
-            raise ValueError(_EMPTY)
+            raise Infeasible(_EMPTY)
 
     def tidy(self, coef: Floats, exactly: bool = True) -> Floats:
         """Remove rounding errors that put `coef` just outside the set.

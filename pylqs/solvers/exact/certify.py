@@ -11,6 +11,7 @@ from pylqs.solvers.exact.driver import drive
 from pylqs.solvers.exact.extremes import NARROWEST, Piece, Pieces, ordinary_level
 from pylqs.solvers.exact.proof import COEFFICIENTS, ROUNDING, Crew, ExtremeValues
 from pylqs.solvers.exact.threads import Threads
+from pylqs.solvers.feasible_set import Infeasible
 from pylqs.solvers.heuristic.incumbent import find_incumbent
 from pylqs.solvers.run import Run, allowed_gap
 
@@ -86,7 +87,14 @@ def _drive_piece(
     run: Run, piece: Piece, index: int, saved: dict[str, np.ndarray], crew: Crew, uses_heuristic: bool
 ) -> None:
     part, prefix = run.part(piece.problem), f"piece_{index}_"
-    part.offer(piece.start)
+    bounds = saved["piece_bounds"] = saved["piece_bounds"].copy()
+    try:
+        part.offer(piece.start)
+    except Infeasible:  # The user's constraints may rule out a sign. Only an exact proof of that counts.
+        if piece.is_empty():
+            bounds[index] = math.inf
+            run.prove(bounds.min())
+        return
     # A piece's own optimum is of no interest above the best fit, once there is enough to pay for its leak.
     part.frontier, part.ceiling = (
         _take(saved, prefix),
@@ -99,7 +107,6 @@ def _drive_piece(
         if part.coef is not None:
             run.offer(part.coef[: run.problem.n_coefs])
         saved.update({prefix + name: array for name, array in (part.frontier or {}).items()})
-        bounds = saved["piece_bounds"] = saved["piece_bounds"].copy()
         bounds[index] = max(bounds[index], piece.true_bound(part.lower_bound))
         run.prove(bounds.min())
     if part.obstacle not in ("", ROUNDING, COEFFICIENTS):

@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pylqs.criteria import band_of, criterion_of, objective_of, width_of
+from pylqs.criteria.rational import feasible_point
 from pylqs.problem import EPS, Bools, Constraints, Floats, Problem
 
 # A value is huge if it lies beyond a gap of more than this many powers of two.
@@ -47,6 +48,18 @@ class Piece(NamedTuple):
     start: Floats
     leak: float = 0.0
     narrowest: float = 0.0
+
+    def is_empty(self) -> bool:
+        """Whether its linear constraints contradict one another, in exact arithmetic."""
+        given = self.problem.constraints
+        if given is None:
+            return False
+        a, b = (
+            np.vstack([given.a_ub, given.a_eq, -given.a_eq]),
+            np.concatenate([given.b_ub, given.b_eq, -given.b_eq]),
+        )
+        inequalities = np.column_stack([a, b])
+        return bool(np.isnan(feasible_point(inequalities, inequalities[:0])).any())
 
     def true_bound(self, bound: float) -> float:
         """What a lower bound on this piece proves of the fits that it stands for."""

@@ -196,3 +196,12 @@ def test_a_proof_in_pieces_can_be_continued():
             warnings.simplefilter("ignore", UserWarning)
             result = result.certify(time_limit=0.01 * 2**turn)
     assert_certified(result, expected.objective)
+
+
+@pytest.mark.parametrize("method", ["lqs", "lts", "S"])
+def test_a_bound_that_fixes_the_sign_of_a_column_with_fill_values(method):
+    x, y = contaminated(30, 2, seed=0)
+    at_least = {"constraints": ([[0, -1.0]], [-0.2])}
+    expected = fit(x, np.where(np.arange(30) < 2, 1e4, y), method, **at_least)
+    x[:2, 1] = 1e20
+    assert_certified(fit(x, y, method, **at_least), expected.objective)
