@@ -2,8 +2,8 @@
 
     python -m benchmarks.proof_files [--trials N] [PART ...]
 
-`sizes` takes about five minutes, and each other part about a minute. Times are CPU times, so set
-OPENBLAS_NUM_THREADS=1.
+`sizes` takes about three minutes. `large` does the same for the five rows with n = 8,088, at up to ten
+minutes each. The other parts take a minute or two. Times are CPU times, so set OPENBLAS_NUM_THREADS=1.
 The exit status is 1 if a true proof is rejected or a false one accepted.
 """
 
@@ -18,6 +18,7 @@ import time
 import zlib
 from collections import Counter
 from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -45,15 +46,17 @@ def cpu_timed(function: Any, *arguments: Any, **options: Any) -> tuple[Any, floa
     return function(*arguments, **options), time.process_time() - started
 
 
-def sizes(path: Path, _: int) -> None:
+def sizes(path: Path, _: int, is_large: bool = False) -> None:
     def rows() -> Iterator[list[object]]:
         for table, folder in (("optima", ""), ("factor_optima", "models/")):
             for name, formula, method, n, p, q, optimum in load(table).itertuples(index=False):
+                if (n > 1000) != is_large:
+                    continue
                 options = {} if method in ("S", "lms") else {"quantile": int(q)}
                 found = fit(formula, load(folder + name), method=method, time_limit=300, n_jobs=1, **options)
                 line = [name, method, f"{n:,}, {p}" + (f", {int(q):,}" if method != "S" else "")]
                 try:
-                    _, writing = cpu_timed(found.save_proof, path, time_limit=1200)
+                    _, writing = cpu_timed(found.save_proof, path, time_limit=600)
                 except RuntimeError as error:
                     yield [*line, f"refused: {error}", "", "", "", ""]
                     continue
@@ -134,7 +137,8 @@ def memory(path: Path, _: int) -> None:
     show("Enormous files, under a cap of 1 GiB", ["File", "Refused in, s", "Peak, MiB", "Reason"], rows())
 
 
-PARTS = {"sizes": sizes, "forgeries": forged, "damage": damage, "rules": rules, "memory": memory}
+PARTS: dict[str, Any] = {"sizes": sizes, "large": partial(sizes, is_large=True)}
+PARTS |= {"forgeries": forged, "damage": damage, "rules": rules, "memory": memory}
 
 
 def main() -> None:
