@@ -19,7 +19,8 @@ FITTING = ANSWERS["fitting"]
 
 
 def close(ours, theirs):
-    np.testing.assert_allclose(ours, np.array(theirs, dtype=float), rtol=1e-9, atol=1e-10, strict=True)
+    assert (ours.shape, ours.dtype) == (np.shape(theirs), np.float64)
+    np.testing.assert_allclose(ours, np.array(theirs, dtype=float), rtol=1e-9, atol=1e-10)
 
 
 @pytest.mark.parametrize("case", ANSWERS["cases"], ids=lambda case: case["formula"])
