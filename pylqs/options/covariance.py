@@ -112,7 +112,7 @@ def _on_rows_used(way: Any, design: Design) -> Any:
 
 
 def _codes(values: Any, design: Design) -> Ints:
-    codes, levels = pd.factorize(pd.Series(values) if isinstance(values, list | tuple) else values)
+    codes, levels = pd.factorize(pd.Series(values))
     if codes.min() < 0:
         raise ValueError(f"groups has a missing value in row {row_label(design.index, int(codes.argmin()))}.")
     if len(levels) < 2:

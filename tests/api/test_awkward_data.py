@@ -61,6 +61,7 @@ def test_nullable_arrow_and_polars_columns_give_the_fit_of_float64(fit):
 
 
 @pytest.mark.filterwarnings("ignore:The fit is exact only because of tied responses")
+@pytest.mark.filterwarnings("ignore:The fit is exact only because of tied responses")
 def test_a_boolean_response(fit):
     assert_array_equal(fit({"x": X, "y": Z > 0}).params, optimal(fit({"x": X, "y": (Z > 0) * 1.0})).params)
 

@@ -10,7 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from pylqs.criteria import criterion_of
+from pylqs.criteria import criterion_of, estimator_of
+from pylqs.problem import Problem
 from pylqs.solvers.blocks.boxes import MOST_AXES
 from pylqs.solvers.blocks.detection import Blocks, find_blocks
 from pylqs.solvers.blocks.fits import Fits
@@ -32,6 +33,8 @@ from pylqs.solvers.run import Run
 
 # With at most this many coefficients and entries, the general searches go first, for this much work.
 _FEW_COEFS, _FEW_ENTRIES, _HEAD_START = 8, 4000, 2e6
+# With at most this many rows to a coefficient the row search is quick, so they go first for longer.
+_FEW_ROWS, _LONG_HEAD_START = 4, 1e8
 # With more coefficients than this, they neither race nor look for a good fit.
 _MANY_COEFS = 40
 # Nor does the default call leave the proof to them then, unless at most this many rows are trimmed.
@@ -43,6 +46,14 @@ _LADDER_SHARE, _LADDER_AFTER = 0.08, 0.5
 # Huge values may keep boxes open for ever, so after this much work they are left to the general searches.
 _MOST_WITH_HUGE = 2e9
 _PREFIX = "blocks_"
+
+
+def _head_start(problem: Problem) -> float:
+    """The work for which the general searches go first."""
+    is_short = problem.n_coefs <= _MANY_COEFS and problem.n_rows <= _FEW_ROWS * problem.n_coefs
+    if is_short and estimator_of(problem).row_search:
+        return _LONG_HEAD_START
+    return _HEAD_START if problem.n_coefs <= _FEW_COEFS and problem.x.size <= _FEW_ENTRIES else 0.0
 
 
 def _search_for(run: Run, blocks: Blocks) -> tuple[Fits, bool]:
@@ -134,8 +145,8 @@ class _Race:
 
     def start(self, blocks: Blocks) -> None:
         run, problem = self.run, self.run.problem
-        if problem.n_coefs <= _FEW_COEFS and problem.x.size <= _FEW_ENTRIES and not self.saved:
-            self._give_turn(_HEAD_START)
+        if not self.saved and (head_start := _head_start(problem)):
+            self._give_turn(head_start)
             if run.is_optimal or not run.tick():
                 return
         run.solver = ENGINE
