@@ -3,7 +3,7 @@
     python -m benchmarks.certificates [FIRST LAST [SECONDS]]
 
 The trials FIRST to LAST - 1 are run (0 and 100,000 by default), each with a time limit of SECONDS.
-A thousand take about ten seconds. The exit status is 1 if any answer is false.
+A thousand take about seven seconds. The exit status is 1 if any answer is false.
 """
 
 import sys
