@@ -39,7 +39,7 @@ def _problem(number, random):
     return Problem(x, y, method, 0 if method == "S" else 9, root_weights=weights), levels
 
 
-def _tightest(method, need, sizes, width):
+def tightest(method, need, sizes, width):
     """A count and width that residuals of these sizes meet, and would not if they were a rounding tighter."""
     if method == "S":
         exact = sum(max(1 - (size / Fraction(width)) ** 2, 0) ** 3 for size in sizes)
@@ -77,7 +77,7 @@ def follow(number):
     values = values[: len(rows)] * table.scales
     if len(levels):
         values += np.vectorize(Fraction)(resid[levels]) * table.scales / table.scales[levels]
-    count, width = _tightest(method, problem.quantile, abs(values), width)
+    count, width = tightest(method, problem.quantile, abs(values), width)
     if not (count > 0 and 1e-100 < width < 1e100):
         return 0
     is_kept = abs(values) <= Fraction(width)

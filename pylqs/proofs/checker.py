@@ -610,6 +610,7 @@ class BlockLemma(Lemma):
         column, centre = np.arange(values.shape[1]), np.zeros((values.shape[1], 1))
         half = 2.0 ** math.frexp(abs(values).max() + 1)[1]
         best, table = np.full((2, len(column), len(values) if self.is_lts else 1), np.inf)
+        # The bound by `bend` holds in the interval with the best intercept, where the loss has slope 0.
         bend = (1 if self.is_lts else 3) * (ratios @ ratios) * (1 + self.rounding)
         while len(column):
             self.table.clock.tick()
@@ -742,6 +743,8 @@ def describe(file: Fields, model: Model, point: Exact, lower: float, upper: floa
 
     n_constraints = len(model.walls) + len(model.equalities) + (len(model.l1_columns) > 0)
     feasible = f"that meet the file's {n_constraints} constraint(s) " * (n_constraints > 0)
+    kinds = f"Constraints: {len(model.walls)} of the form <=, {len(model.equalities)} of the form ="
+    kinds += f", and l1_bound on columns {model.l1_columns.tolist()}" * (len(model.l1_columns) > 0) + ".\n"
     weighted = "weighted " * bool((model.root_weights != 1).any())
     objective = OBJECTIVES[model.method].format(weighted, model.k0 if model.method == "S" else model.need)
     digest = hashlib.sha256(np.r_[model.given.ravel(), model.root_weights].astype("<f8").tobytes())
@@ -754,6 +757,7 @@ def describe(file: Fields, model: Model, point: Exact, lower: float, upper: floa
         f"Gap: {100 * (1 - lower / upper if upper else 0):.4f}%, after checking {n_steps:,} steps.\n"
         f"Objective ({model.method}): {objective}.\n"
         f"Data: {model.n_rows:,} rows of exact {file['numbers']} numbers, digest {digest.hexdigest()[:32]}.\n"
+        f"{kinds if n_constraints else ''}"
         f"Labels, which are not checked: response {labels[0]}, formula {labels[1]}.\n"
         f"Coefficients{', moved onto the constraints' * any(file['shift'][1:])}: {named}."
     )

@@ -97,6 +97,23 @@ def test_dropping_a_binding_constraint_is_noticed(check):
     assert "break the constraints" in check(file | {"shift": [1, 0, 0, 0, 0]}).message
 
 
+def test_the_report_tells_apart_constraints_that_have_one_digest(check):
+    file = stored("rows-lqs") | {"lower_bound": 0, "lemmas": [], "l1_bound": 100}
+    row, value = [[0, 1, 0, 0]], [file["coefficients"][1]]
+    changes = [
+        {"a_ub": row, "b_ub": value, "l1_columns": [1, 2]},
+        {"a_eq": row, "b_eq": value, "l1_columns": [1, 2]},
+        {"a_eq": row, "b_eq": value, "l1_columns": [1, 3]},
+    ]
+    reports = [check(file | change).message.splitlines() for change in changes]
+    assert len({report[3] for report in reports}) == 1
+    assert [report[4] for report in reports] == [
+        "Constraints: 1 of the form <=, 0 of the form =, and l1_bound on columns [1, 2].",
+        "Constraints: 0 of the form <=, 1 of the form =, and l1_bound on columns [1, 2].",
+        "Constraints: 0 of the form <=, 1 of the form =, and l1_bound on columns [1, 3].",
+    ]
+
+
 def sliding_proof(file, count, width, **changes):
     """A lemma that drops every fit at once, as if the first direction moved no row."""
     lemma = file["lemmas"][0] | {"count": count, "width": width, "faces": 0, "directions": [[1]], **changes}

@@ -1,6 +1,7 @@
 """No rule refutes a fit that exists, however narrowly it meets the lemma."""
 
 import math
+from fractions import Fraction
 from itertools import product
 
 import numpy as np
@@ -9,7 +10,7 @@ import problems
 import pytest
 import witnesses
 
-from pylqs.problem import Problem
+from pylqs.problem import Constraints, Problem
 from pylqs.proofs import box_trees, checker
 from pylqs.proofs.frames import frame_for
 from pylqs.proofs.statement import problem_fields
@@ -77,3 +78,40 @@ def test_sliding_and_copies_lose_no_optimum():
             assert is_proved, seed
             n_slid += has_slid
     assert n_slid > 0
+
+
+def false_lemma(seed, method):
+    """A lemma that a feasible fit just meets, on a few sparse rows with walls, and every small direction."""
+    random, n, none = np.random.default_rng(seed), 5, witnesses.NONE
+    x, a = (random.choice([-1.0, 0, 0, 1], (length, 2)) for length in (n, 2))
+    blocks = np.array([0, 0, 0, 3, 3]) if seed % 2 else none
+    coef, resid = random.integers(-3, 4, 2), random.choice([-1.0, 0, 1, 1, 7], n)
+    weights, n_equal = random.choice([1.0, 1, 2], n), int(seed % 5 == 0)
+    b, resid[0] = a @ coef + random.integers(2, size=2) * [1 - n_equal, 1], 1
+    limits = Constraints(a[n_equal:], b[n_equal:], a[:n_equal], b[:n_equal], none)
+    problem = Problem(x, x @ coef + resid, method, 4, constraints=limits, root_weights=weights)
+    model = checker.Model(checker.Fields(problem_fields(problem), numbers="binary", names=[""] * 2))
+    walls = np.arange(len(model.walls))
+    table = checker.Table(model, np.arange(n), walls, none.reshape(0, 0), blocks, checker.Clock())
+    k, sizes = table.exact.shape[1], np.array([Fraction(size) for size in abs(resid * weights)])
+    claim = witnesses.tightest(method, 4, sizes, 3.0)
+    lemma = (checker.BlockLemma if len(blocks) else checker.Lemma)(table, *claim, np.eye(k))
+    for direction in filter(any, product((-1, 0, 1), repeat=k - 1)):
+        lemma.add_direction(np.array(direction, dtype=object))
+    return lemma
+
+
+def test_sliding_against_walls_leaves_some_fit():
+    n_slid = 0
+    for seed, method in product(range(40), ("lqs", "lts", "S")):
+        lemma = false_lemma(seed, method)
+        nodes, k = lemma.roots(False), lemma.n_axes
+        for step in [*range(k, k + lemma.n_rows), *list(range(k)) * 4]:
+            is_open = nodes.status[:, step - k] == checker.OPEN if step >= k else nodes.place >= 0
+            new = lemma.children(nodes.at(is_open), np.full(is_open.sum(), step))
+            nodes = checker.take([nodes.at(~is_open), new], 10**9)
+            for rule in (checker.WALL, checker.COUNT, checker.FLAT):
+                is_refuted = lemma.refutes(rule, nodes, np.zeros((len(nodes.place), lemma.n_hints)))
+                assert not is_refuted.all(), (seed, method)
+                nodes, n_slid = nodes.at(~is_refuted), n_slid + (rule == checker.FLAT and is_refuted.any())
+    assert n_slid > 20
