@@ -1,12 +1,8 @@
 """The search for a good fit on large data, and how promptly a call starts and stops."""
 
 import math
-import os
 import signal
 import statistics
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Iterable
@@ -20,10 +16,6 @@ from benchmarks.examples import EXAMPLES, Example
 from benchmarks.peers import fit_peer
 from pylqs.criteria import default_quantile
 from pylqs.problem import Floats, Method, Problem
-
-_FIRST_FIT = (
-    "import pylqs; pylqs.lqs('stack.loss ~ .', pylqs.datasets.load('stackloss'), method={!r}, solver={!r})"
-)
 
 
 def heuristic() -> None:
@@ -80,24 +72,6 @@ def large() -> None:
 
     header = ["Method", "n = 100,000", "Peer at n = 100,000", "n = 1,000,000", "Added memory / data"]
     show('solver="heuristic" with p = 10', header, rows())
-
-
-def startup() -> None:
-    """The first run compiles the search that stackloss needs, and the second the other, if there is one."""
-
-    def rows() -> Iterable[list[str]]:
-        for method in ("lqs", "lts", "S"):
-            with tempfile.TemporaryDirectory() as cache:
-                cells = []
-                for solver, repeats in (("auto", 1), ("region", 1), ("auto", 3)):
-                    command = [sys.executable, "-c", _FIRST_FIT.format(method, solver)]
-                    environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-                    seconds = timed(partial(subprocess.run, command, env=environment, check=True), repeats)[1]
-                    cells.append(f"{figure(seconds)} s")
-                yield [method, *cells]
-
-    header = ["Method", "First ever", 'Then solver="region"', "Later"]
-    show("A new process imports pylqs and fits stackloss", header, rows())
 
 
 def _interrupt_delay(x: Floats, y: Floats, after: float, method: str) -> float:

@@ -8,6 +8,7 @@ import pytest
 ROOT = Path(__file__).resolve().parents[2]
 PAGES = [
     ROOT / "README.md",
+    ROOT / "CHANGELOG.md",
     *(page for folder in ("docs", "vignettes", "tests") for page in sorted((ROOT / folder).rglob("*.md"))),
 ]
 
@@ -21,11 +22,15 @@ def anchors(page):
     return {re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles}
 
 
-def test_the_readme_shows_what_its_example_prints(capsys):
+def test_the_readme_shows_what_its_example_prints(capsys, tmp_path, monkeypatch):
     text = (ROOT / "README.md").read_text(encoding="utf-8")
     code, shown = re.search(r"```python\n(.*?)```\s+```text\n(.*?)```", text, flags=re.DOTALL).groups()
-    exec(code, {})
+    scope = {}
+    exec(code, scope)
     assert capsys.readouterr().out == shown
+    monkeypatch.chdir(tmp_path)
+    exec(re.search(r"```python\n(fit.save_proof.*?)```", text, flags=re.DOTALL)[1], scope)
+    assert capsys.readouterr().out == "True\n"
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
