@@ -60,10 +60,10 @@ def test_nullable_arrow_and_polars_columns_give_the_fit_of_float64(fit):
     assert any("3" in line and "missing" in line for line in str(result.summary()).splitlines())
 
 
-@pytest.mark.filterwarnings("ignore:The fit is exact only because of tied responses")
-@pytest.mark.filterwarnings("ignore:The fit is exact only because of tied responses")
 def test_a_boolean_response(fit):
-    assert_array_equal(fit({"x": X, "y": Z > 0}).params, optimal(fit({"x": X, "y": (Z > 0) * 1.0})).params)
+    with pytest.warns(UserWarning, match="exact only because of tied responses"):
+        logical, numeric = (fit({"x": X, "y": y}) for y in (Z > 0, (Z > 0) * 1.0))
+    assert_array_equal(logical.params, optimal(numeric).params)
 
 
 def test_unused_levels(fit):
