@@ -33,7 +33,8 @@ from pylqs.solvers.run import Run
 
 # With at most this many coefficients and entries, the general searches go first, for this much work.
 _FEW_COEFS, _FEW_ENTRIES, _HEAD_START = 8, 4000, 2e6
-# With at most this many rows to a coefficient the row search is quick, so they go first for longer.
+# With at most this many rows to a coefficient the row search is quick. So they go first for longer, unless
+# the blocks take out most of the coefficients.
 _FEW_ROWS, _LONG_HEAD_START = 4, 1e8
 # With more coefficients than this, they neither race nor look for a good fit.
 _MANY_COEFS = 40
@@ -48,10 +49,10 @@ _MOST_WITH_HUGE = 2e9
 _PREFIX = "blocks_"
 
 
-def _head_start(problem: Problem) -> float:
+def _head_start(problem: Problem, blocks: Blocks) -> float:
     """The work for which the general searches go first."""
     is_short = problem.n_coefs <= _MANY_COEFS and problem.n_rows <= _FEW_ROWS * problem.n_coefs
-    if is_short and estimator_of(problem).row_search:
+    if is_short and 2 * blocks.n_blocks <= problem.n_coefs and estimator_of(problem).row_search:
         return _LONG_HEAD_START
     return _HEAD_START if problem.n_coefs <= _FEW_COEFS and problem.x.size <= _FEW_ENTRIES else 0.0
 
@@ -145,7 +146,7 @@ class _Race:
 
     def start(self, blocks: Blocks) -> None:
         run, problem = self.run, self.run.problem
-        if not self.saved and (head_start := _head_start(problem)):
+        if not self.saved and (head_start := _head_start(problem, blocks)):
             self._give_turn(head_start)
             if run.is_optimal or not run.tick():
                 return
