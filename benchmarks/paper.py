@@ -188,17 +188,14 @@ def real(effort: Effort) -> None:
     def rows() -> Iterable[list[str]]:
         for name, problem in problems.items():
             best = fit(problem, "auto")
-            mass = np.median([found.objective for found in fit_peer("MASS", problem, seeds=range(5))])
             others = [fit(problem, s, effort.real_seconds, **options) for s, options in programs.values()]
-            excess = f"{100 * (mass / best.objective - 1):.1f}"
             yield [
                 name,
                 f"{best.objective:.6f}",
-                excess,
                 *(outcome(found, found.seconds) for found in [*others, best]),
             ]
 
-    header = ["Data (n, p, q)", "Optimum", "MASS, % above", *programs, "Default solver"]
+    header = ["Data (n, p, q)", "Optimum", *programs, "Default solver"]
     show(f"Alcohol and hbk (time to a proof, or the gap after {effort.real_seconds:g} s)", header, rows())
 
 
