@@ -25,7 +25,18 @@ NEEDS = {
 }
 
 
+_LIBRARY_PATH = os.environ.get("LD_LIBRARY_PATH")
+
+
+def _restore_library_path():
+    """Embedding R puts the system's libraries first, and a Python started later would load the wrong ones."""
+    os.environ["LD_LIBRARY_PATH"] = _LIBRARY_PATH or ""
+    if _LIBRARY_PATH is None:
+        del os.environ["LD_LIBRARY_PATH"]
+
+
 def pytest_runtest_setup(item):
+    _restore_library_path()
     for marker, (present, what) in NEEDS.items():
         if item.get_closest_marker(marker) and not present():
             (pytest.fail if os.environ.get("CI") else pytest.skip)(f"needs {what}")
