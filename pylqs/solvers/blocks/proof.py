@@ -2,20 +2,18 @@
 
 import math
 from collections.abc import Mapping
-from typing import cast
 
 import numpy as np
 
 from pylqs.criteria import estimator_of, objective_of
 from pylqs.kernels.jit import source_digest
-from pylqs.kernels.table import Table
 from pylqs.problem import EPS
 from pylqs.solvers.blocks.boxes import first_tasks
 from pylqs.solvers.blocks.chart import Chart, Fit
 from pylqs.solvers.blocks.fits import FEW_PARTS, Fits
-from pylqs.solvers.blocks.search import ENGINE, Find, Search, read_find
-from pylqs.solvers.exact.proof import Crew, Unprovable, pack, unpack
-from pylqs.solvers.exact.tasks import Frontier, Job
+from pylqs.solvers.blocks.search import ENGINE, BlockJob, Find, read_find
+from pylqs.solvers.exact.proof import Unprovable, pack, unpack
+from pylqs.solvers.exact.tasks import Crew, Frontier
 from pylqs.solvers.run import allowed_gap
 
 # A search that has done less work than this starts again when its chart no longer suits the best fit.
@@ -55,13 +53,10 @@ class BlockProof:
         self.frontier = Frontier(ENGINE, first_tasks(parts, fits.parts.terms[parts]))
         self.is_whole, self.is_rung_blocked = True, False
 
-    def job(self, target: float) -> Job:
+    def job(self, target: float) -> BlockJob:
         fits, whole = self.fits, self.chart.layout
         layout = whole._replace(needs=fits.needs, limits=fits.limits, margin=min(self._gap, 1e-3) / 32)
-        # The crews ask a table only for its columns, which a layout has too.
-        search, table = Search(fits.criterion), cast(Table, layout)
-        band = target / self.chart.unit
-        return Job(engine=ENGINE, criterion=search, table=table, band=band, hope=band, may_slide=True)
+        return BlockJob(fits.criterion, layout, target / self.chart.unit)
 
     def advance(self, frontier: Frontier, target: float) -> bool:
         """Work on `frontier` for a while. If that refutes it, record the bound and return True."""

@@ -21,12 +21,12 @@ from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.blocks.search import ENGINE
 from pylqs.solvers.blocks.slope_space import constrained_columns
 from pylqs.solvers.coordinates import OutOfTime
-from pylqs.solvers.exact.certify import solve_certified
+from pylqs.solvers.exact.certify import new_crew, solve_certified
 from pylqs.solvers.exact.driver import drive
 from pylqs.solvers.exact.extremes import has_huge_values
 from pylqs.solvers.exact.interim_bounds import Ladder
-from pylqs.solvers.exact.proof import ROUNDING, Crew, ExtremeValues, Unprovable
-from pylqs.solvers.exact.threads import Threads
+from pylqs.solvers.exact.proof import ROUNDING, ExtremeValues, Unprovable
+from pylqs.solvers.exact.tasks import Crew
 from pylqs.solvers.heuristic.incumbent import find_incumbent
 from pylqs.solvers.heuristic.resampling import offer_resampled
 from pylqs.solvers.run import Run
@@ -115,11 +115,7 @@ def fit_blocks(run: Run, blocks: Blocks) -> None:
 
 def prove_blocks(run: Run, blocks: Blocks) -> None:
     """The solver "auto"."""
-    crew: Crew = Threads(run)
-    if run.settings.executor is not None:
-        from pylqs.solvers.exact.cluster import Cluster
-
-        crew = Cluster(run, crew)
+    crew = new_crew(run)
     race = _Race(run, crew)
     try:
         race.start(blocks)

@@ -1,6 +1,6 @@
 """The search over boxes of slopes, depth first, as a job that threads and Dask workers can take."""
 
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,7 +25,7 @@ from pylqs.solvers.blocks.layout import (
     release_room,
 )
 from pylqs.solvers.exact.tally import DEPTH
-from pylqs.solvers.exact.tasks import Job, Report
+from pylqs.solvers.exact.tasks import Report
 
 ENGINE = "blocks"
 
@@ -80,18 +80,18 @@ def read_find(point: Floats, n_terms: int) -> Find:
     return Find(point[:n_terms] / point[0], int(point[WIDTH]), int(point[WIDTH + 1]))
 
 
-class Search(NamedTuple):
-    """What a `Job` on blocks holds as its criterion. Its table is a `Layout`."""
+class BlockJob(NamedTuple):
+    """A search to show that no fit in `table` is within `band`. A report's point is for `read_find`."""
 
     criterion: Criterion
+    table: Layout
+    band: float
 
-    def work_on(self, job: Job, tasks: Floats, budget: float) -> Report:
-        """A report's point is for `read_find`."""
-        layout = cast(Layout, job.table)
+    def work_on(self, tasks: Floats, budget: float) -> Report:
         out, point = np.empty((len(tasks) + _MOST_LEVELS, TASK_LENGTH)), np.zeros(WIDTH + 2)
-        longest = int(layout.edges[:, -1].max())
+        longest = int(self.table.edges[:, -1].max())
         n_left, nodes, work, is_stopped = _search(
-            self.criterion, layout, longest, job.band, tasks, _STRETCH * budget, out, point
+            self.criterion, self.table, longest, self.band, tasks, _STRETCH * budget, out, point
         )
         return Report(out[:n_left], nodes, work, point if is_stopped else None)
 

@@ -9,7 +9,8 @@ import numpy as np
 from pylqs.criteria import estimator_of, objective_of
 from pylqs.solvers.exact.driver import drive
 from pylqs.solvers.exact.extremes import NARROWEST, Piece, Pieces, ordinary_level
-from pylqs.solvers.exact.proof import COEFFICIENTS, ROUNDING, Crew, ExtremeValues
+from pylqs.solvers.exact.proof import COEFFICIENTS, ROUNDING, ExtremeValues
+from pylqs.solvers.exact.tasks import Crew
 from pylqs.solvers.exact.threads import Threads
 from pylqs.solvers.feasible_set import Infeasible
 from pylqs.solvers.heuristic.incumbent import find_incumbent
@@ -20,17 +21,22 @@ MAX_TABLEAU_ROWS = 20_000
 _FEW_ROWS = 60
 
 
+def new_crew(run: Run) -> Crew:
+    """The threads or the cluster that the settings ask for. The caller must close it."""
+    if run.settings.executor is None:
+        return Threads(run)
+    from pylqs.solvers.exact.cluster import Cluster
+
+    return Cluster(run, Threads(run))
+
+
 def solve_certified(run: Run) -> None:
     """Find the best fit and prove it, with the engine that the settings name or the one that suits."""
     uses_heuristic = run.settings.solver_options.get("heuristic", True)
     if run.solver == "rows" and run.problem.n_rows > MAX_TABLEAU_ROWS:
         raise ValueError(f"solver='rows' takes at most {MAX_TABLEAU_ROWS:,} rows. Use 'auto' or 'region'.")
 
-    crew: Crew = Threads(run)
-    if run.settings.executor is not None:
-        from pylqs.solvers.exact.cluster import Cluster
-
-        crew = Cluster(run, crew)
+    crew = new_crew(run)
     try:
         _drive_whole(run, crew, uses_heuristic)
         problem, settings = run.problem, run.settings

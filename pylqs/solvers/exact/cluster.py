@@ -11,8 +11,7 @@ from typing import Any
 import numpy as np
 
 from pylqs.problem import Floats
-from pylqs.solvers.exact.proof import Crew
-from pylqs.solvers.exact.tasks import Frontier, Job, Report, work_on
+from pylqs.solvers.exact.tasks import AnyJob, Crew, Frontier, Report
 from pylqs.solvers.exact.workers import Workers
 from pylqs.solvers.run import Run
 
@@ -25,8 +24,8 @@ _SPELL_WORK = 2e10
 _LARGE = ("columns", "regressors")
 
 
-def _work_remotely(large: dict[str, Any], job: Job, tasks: Floats, budget: float) -> Report:
-    report = work_on(job._replace(table=job.table._replace(**large)), tasks, budget)
+def _work_remotely(large: dict[str, Any], job: AnyJob, tasks: Floats, budget: float) -> Report:
+    report = job._replace(table=job.table._replace(**large)).work_on(tasks, budget)
     return report._replace(left=report.left.copy())
 
 
@@ -37,7 +36,7 @@ class Cluster:
         self._run, self._local, self._workers = run, local, Workers(run)
         self._large: dict[str, Floats] = {}
 
-    def advance(self, job: Job, frontier: Frontier) -> list[Report]:
+    def advance(self, job: AnyJob, frontier: Frontier) -> list[Report]:
         """Work until the frontier is empty, a better fit is found, or the work done on it has multiplied."""
         workers = self._workers
         if frontier.work < _LOCAL_WORK or not (n_threads := workers.count_threads()):
@@ -77,7 +76,7 @@ class Cluster:
             workers.recall()
         return reports
 
-    def _lighten(self, job: Job) -> Job:
+    def _lighten(self, job: AnyJob) -> AnyJob:
         """`job` without its large arrays. `_large` holds them, and is sent again only if they change."""
         large = {name: getattr(job.table, name) for name in _LARGE if name in job.table._fields}
         if any(array is not self._large.get(name) for name, array in large.items()):
@@ -85,7 +84,7 @@ class Cluster:
         empty: dict[str, Any] = dict.fromkeys(large, np.empty((0, 0)))
         return job._replace(table=job.table._replace(**empty))
 
-    def branch(self, job: Job, tasks: Floats) -> Floats:
+    def branch(self, job: AnyJob, tasks: Floats) -> Floats:
         return self._local.branch(job, tasks)
 
     def close(self) -> None:

@@ -21,8 +21,8 @@ from pylqs.solvers.exact.patience import (
     should_give_up,
     tell_forecast,
 )
-from pylqs.solvers.exact.proof import Crew, Proof, Unprovable
-from pylqs.solvers.exact.tasks import Frontier
+from pylqs.solvers.exact.proof import Proof, Unprovable
+from pylqs.solvers.exact.tasks import Crew, Frontier
 from pylqs.solvers.feasible_set import Space
 from pylqs.solvers.heuristic.incumbent import Incumbent
 from pylqs.solvers.run import Run

@@ -6,7 +6,6 @@ any time, for a better fit or because rounding defeats the search, and finished 
 
 import math
 from collections.abc import Mapping
-from typing import Protocol
 
 import numpy as np
 
@@ -17,7 +16,7 @@ from pylqs.kernels.dependence import merge_copies
 from pylqs.problem import EPS, Floats
 from pylqs.solvers.coordinates import Chart
 from pylqs.solvers.exact.close_calls import settle
-from pylqs.solvers.exact.tasks import Frontier, Job, Report
+from pylqs.solvers.exact.tasks import Crew, Frontier, Job
 from pylqs.solvers.heuristic.incumbent import Incumbent
 from pylqs.solvers.run import SMALLEST_GAP
 
@@ -35,16 +34,6 @@ COEFFICIENTS = (
     "coefficients spoils it. Centre the columns, remove nearly collinear ones and huge values, or ask for a "
     "larger `gap`."
 )
-
-
-class Crew(Protocol):
-    """Threads, or a Dask cluster."""
-
-    def advance(self, job: Job, frontier: Frontier) -> list[Report]: ...
-
-    def branch(self, job: Job, tasks: Floats) -> Floats: ...
-
-    def close(self) -> None: ...
 
 
 class Unprovable(Exception):

@@ -1,7 +1,7 @@
 """The unfinished part of one search, and the unit of work that threads and Dask workers take from it."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -27,18 +27,6 @@ from pylqs.solvers.exact.tally import (
 )
 
 
-class Job(NamedTuple):
-    """Everything about a search but its tasks: show that no fit in `table` is within `band`."""
-
-    engine: str
-    criterion: Criterion
-    table: Table
-    band: float
-    hope: float
-    may_slide: bool
-    is_wary: bool = False
-
-
 class Report(NamedTuple):
     """What became of some tasks. `point` is a better fit, or the place where rounding stopped the search."""
 
@@ -48,22 +36,42 @@ class Report(NamedTuple):
     point: Floats | None = None
 
 
-def work_on(job: Job, tasks: Floats, budget: float) -> Report:
-    """Do about `budget` work on `tasks`, taken in order."""
-    if job.engine == "blocks":  # Its criterion brings a search of its own.
-        report: Report = job.criterion.work_on(job, tasks, budget)
-        return report
-    out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
-    tally = np.zeros(POINT + job.table.constraints.shape[1])
-    tally[HOPE], tally[WARY], tally[POINT] = job.hope, job.is_wary, 1.0
-    if job.engine == "rows":
-        search_rows(job.criterion, job.table, job.band, tasks, budget, out, tally)
-    else:
-        lookup = BY_CRITERION[type(job.criterion)].lookup()
-        search_boxes(job.criterion, job.table, job.band, tasks, budget, out, tally, job.may_slide, lookup)
-    counts = tally.tolist()
-    point = tally[POINT:] if counts[OUTCOME] >= FOUND else None
-    return Report(out[: int(counts[N_LEFT])], int(counts[NODES]), counts[WORK], point)
+class AnyJob(Protocol):
+    """Everything about a search but its tasks. It is a named tuple, and so is its `table` of data."""
+
+    @property
+    def table(self) -> Any: ...
+
+    def work_on(self, tasks: Floats, budget: float) -> Report:
+        """Do about `budget` work on `tasks`, taken in order. With a budget of 0, branch each of them once."""
+
+    def _replace(self, *, table: Any) -> "AnyJob": ...
+
+
+class Job(NamedTuple):
+    """A region or row search, which is to show that no fit in `table` is within `band`."""
+
+    engine: str
+    criterion: Criterion
+    table: Table
+    band: float
+    hope: float
+    may_slide: bool
+    is_wary: bool = False
+
+    def work_on(self, tasks: Floats, budget: float) -> Report:
+        engine, criterion, table, band, *_ = self
+        out = np.empty((len(tasks) * (1 if budget else 2) + MAX_LEVELS, tasks.shape[1]))
+        tally = np.zeros(POINT + table.constraints.shape[1])
+        tally[HOPE], tally[WARY], tally[POINT] = self.hope, self.is_wary, 1.0
+        if engine == "rows":
+            search_rows(criterion, table, band, tasks, budget, out, tally)
+        else:
+            lookup = BY_CRITERION[type(criterion)].lookup()
+            search_boxes(criterion, table, band, tasks, budget, out, tally, self.may_slide, lookup)
+        counts = tally.tolist()
+        point = tally[POINT:] if counts[OUTCOME] >= FOUND else None
+        return Report(out[: int(counts[N_LEFT])], int(counts[NODES]), counts[WORK], point)
 
 
 @dataclass
@@ -98,3 +106,13 @@ class Frontier:
         for report in reports:
             self.nodes += report.nodes
             self.work += report.work
+
+
+class Crew(Protocol):
+    """Threads, or a Dask cluster."""
+
+    def advance(self, job: AnyJob, frontier: Frontier) -> list[Report]: ...
+
+    def branch(self, job: AnyJob, tasks: Floats) -> Floats: ...
+
+    def close(self) -> None: ...

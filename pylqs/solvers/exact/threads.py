@@ -11,7 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from pylqs.problem import Floats
-from pylqs.solvers.exact.tasks import Frontier, Job, Report, work_on
+from pylqs.solvers.exact.tasks import AnyJob, Frontier, Report
 from pylqs.solvers.run import Run
 
 # Less work than this is done before a thread has started.
@@ -34,12 +34,12 @@ class Threads:
         self._run = run
         self._pool: ThreadPoolExecutor | None = None
 
-    def advance(self, job: Job, frontier: Frontier) -> list[Report]:
+    def advance(self, job: AnyJob, frontier: Frontier) -> list[Report]:
         """Run one round, and return its reports. An interrupt leaves the frontier as it was."""
         # Starting a task costs a few passes over the whole table, which its budget must repay.
         least = 100.0 * job.table.columns.size
         if frontier.work < _SOLO_WORK:
-            reports = [work_on(job, frontier.tasks, _SOLO_WORK + min(least, _MOST_WORK))]
+            reports = [job.work_on(frontier.tasks, _SOLO_WORK + min(least, _MOST_WORK))]
         else:
             most_hands = 4 if frontier.tasks.shape[1] > 4000 else 32 if frontier.work < 1e10 else 128
             n_hands = min(len(frontier.tasks), most_hands)
@@ -48,17 +48,17 @@ class Threads:
         frontier.replace(reports)
         return reports
 
-    def branch(self, job: Job, tasks: Floats) -> Floats:
+    def branch(self, job: AnyJob, tasks: Floats) -> Floats:
         """What is left when each of `tasks` is branched once."""
         size = len(tasks) * job.table.columns.size
         n_hands = min(1 + size // _HAND_SIZE, len(tasks), 4 + size // _LONG_HAND)
         if n_hands == 1:
-            return work_on(job, tasks, 0.0).left
+            return job.work_on(tasks, 0.0).left
         return np.concatenate(
             [report.left for report in self._play(job, np.array_split(tasks, n_hands), 0.0)]
         )
 
-    def _play(self, job: Job, hands: list[np.ndarray], budget: float) -> list[Report]:
+    def _play(self, job: AnyJob, hands: list[np.ndarray], budget: float) -> list[Report]:
         reports = [Report(hand) for hand in hands]
         unplayed = list(range(len(hands)))
 
@@ -68,7 +68,7 @@ class Threads:
                     hand = unplayed.pop()
                 except IndexError:
                     return
-                reports[hand] = work_on(job, np.ascontiguousarray(hands[hand]), budget)
+                reports[hand] = job.work_on(np.ascontiguousarray(hands[hand]), budget)
 
         n_helpers = (self._run.settings.n_jobs or usable_cores()) - 1
         if n_helpers and self._pool is None:

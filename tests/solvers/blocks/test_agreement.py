@@ -12,7 +12,6 @@ from pylqs.solvers.blocks import race
 from pylqs.solvers.blocks.boxes import first_tasks
 from pylqs.solvers.blocks.detection import find_blocks
 from pylqs.solvers.blocks.proof import BlockProof
-from pylqs.solvers.exact.tasks import work_on
 from pylqs.solvers.exact.threads import Threads
 from pylqs.solvers.run import Run
 
@@ -59,7 +58,7 @@ def test_a_target_just_above_the_optimum_is_never_refuted(shape, strain, method)
     fits.aim(optimum)
     proof = BlockProof(fits, Threads(run))  # In the first chart, whose centre is no good fit.
     tasks = first_tasks(np.array([0]), fits.parts.terms)
-    assert work_on(proof.job(optimum * (1 + 1e-7)), tasks, 1e10).point is not None
+    assert proof.job(optimum * (1 + 1e-7)).work_on(tasks, 1e10).point is not None
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -11,7 +11,7 @@ from pylqs.criteria import criterion_of
 from pylqs.problem import Constraints, Problem
 from pylqs.solvers.coordinates import Chart
 from pylqs.solvers.exact.box_tasks import boxes_of, faces, tasks_of
-from pylqs.solvers.exact.tasks import Job, work_on
+from pylqs.solvers.exact.tasks import Job
 from pylqs.solvers.feasible_set import Space
 
 
@@ -55,11 +55,11 @@ def test_the_bound_never_exceeds_the_criterion_in_the_box(method, is_constrained
         best, task = points[np.argmin(widths)], tasks_of(mid[None], half[None])
         job = Job("region", criterion_of(problem), table, min(widths) * (1 + 1e-10) + 1e-13, 0.0, False)
 
-        left = work_on(job, task, 0.0).left
+        left = job.work_on(task, 0.0).left
         mids, halves = boxes_of(left)
         assert np.all(np.abs(best - mids) <= halves + 1e-14, axis=1).any(), seed
         n_boxes += 1
-        n_tight += not len(work_on(job._replace(band=0.98 * job.band), task, 0.0).left)
+        n_tight += not len(job._replace(band=0.98 * job.band).work_on(task, 0.0).left)
     # A bound of zero would pass the check above.
     assert n_tight > n_boxes / 3
 
@@ -83,7 +83,7 @@ def test_shrinking_keeps_every_fit_within_the_band(method):
         band = np.quantile(widths, 0.1) * (1 + 1e-10)
         job = Job("region", criterion_of(problem), table_of(problem, np.zeros(n_coefs)), band, 0.0, False)
 
-        mids, halves = boxes_of(work_on(job, tasks_of(mid[None], half[None]), 0.0).left)
+        mids, halves = boxes_of(job.work_on(tasks_of(mid[None], half[None]), 0.0).left)
         for point in points[widths < band]:
             assert np.all(np.abs(point - mids) <= halves + 1e-14, axis=1).any(), seed
         volumes.append(np.prod(halves[:, half > 0] / half[half > 0], axis=1).sum())
@@ -100,7 +100,7 @@ def test_folded_rows_hide_no_fit(seed):
     for factor in (1 + 1e-8, 0.99):
         band = np.sqrt(best.objective) * factor
         job = Job("region", criterion_of(problem), table, band, band * (1 + 1e-9), False)
-        report = work_on(job, faces(x.shape[1] + 1), 1e10)
+        report = job.work_on(faces(x.shape[1] + 1), 1e10)
         assert (len(report.left) > 0) == (factor > 1)
 
 
