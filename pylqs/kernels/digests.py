@@ -102,7 +102,7 @@ class _Description:
 
     def _add_function(self, function: FunctionType) -> None:
         self._numbers[id(function)] = len(self._numbers)
-        digest, names = _read_code(function.__code__)
+        digest, names = read_code(function.__code__)
         self.words.append(f"function {_full_name(function)} {digest}")
         self.add((function.__defaults__, [cell.cell_contents for cell in function.__closure__ or ()]))
         if function.__globals__["__name__"] not in _DECORATORS:
@@ -124,13 +124,13 @@ def _describe_whole(value: Any) -> str:
 
 
 @cache
-def _read_code(code: CodeType) -> tuple[str, list[str]]:
+def read_code(code: CodeType) -> tuple[str, list[str]]:
     """A digest of bytecode, apart from where it stands, and the names that it may look up."""
     parts: list[Any] = [code.co_code, code.co_argcount, code.co_names, code.co_varnames, code.co_freevars]
     names = set(code.co_names)
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            constant, nested = _read_code(constant)
+            constant, nested = read_code(constant)
             names.update(nested)
         parts.append(_describe_whole(constant) if isinstance(constant, frozenset) else constant)
     return hashlib.sha256(repr(parts).encode()).hexdigest(), sorted(names)

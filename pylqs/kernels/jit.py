@@ -1,6 +1,7 @@
 """The decorators that compile a function, and the one place that sets numba's flags."""
 
 from collections.abc import Callable, Mapping
+from functools import cache
 from typing import Any, TypeVar, cast
 
 import numba
@@ -9,7 +10,9 @@ from numba import extending
 from pylqs.kernels import linking
 from pylqs.kernels.cache import KernelCache
 from pylqs.kernels.digests import source_digest as source_digest
-from pylqs.kernels.pipeline import lean_pipeline
+from pylqs.kernels.pipeline import pipeline_for
+from pylqs.kernels.sources import lines_of, tree_of
+from pylqs.kernels.translation import translate
 from pylqs.kernels.waiting import compile_seconds as compile_seconds
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -18,16 +21,19 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 intrinsic: Any = extending.intrinsic
 
 _PUBLIC_FLAGS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "boundscheck": linking.IS_CHECKING}
+# The source file of each inner function, as it was on import.
+_LINES: dict[Callable[..., Any], list[str]] = {}
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use, with strict IEEE arithmetic, a disk cache and the GIL released."""
-    return _cached(function, no_cfunc_wrapper=True)
+    return _cached(function, None, no_cfunc_wrapper=True)
 
 
 def entry(function: Function) -> Function:
     """A `kernel` that makes no arrays, and so runs without reference counts."""
-    return _cached(function, no_cfunc_wrapper=True, _nrt=False, no_rewrites=True)
+    body = inner(function) if linking.IS_AVAILABLE else None
+    return _cached(function, body, no_cfunc_wrapper=True, _nrt=False, no_rewrites=True)
 
 
 def inner(function: Function) -> Function:
@@ -49,7 +55,9 @@ def hook(implementations: Mapping[type, Any]) -> Callable[[Function], Function]:
 
     def declare(declaration: Function) -> Function:
         if linking.IS_AVAILABLE:
-            called = linking.subroutine(lambda kinds: implementations[kinds[0].instance_class].lower(kinds))
+            called = linking.subroutine(
+                lambda kinds: implementations[kinds[0].instance_class].routine_for(kinds)
+            )
         else:
             called = _overloaded(implementations)
         called.__module__, called.__doc__ = declaration.__module__, declaration.__doc__
@@ -79,14 +87,20 @@ def _overloaded(implementations: Mapping[type, Any]) -> Any:
 def _subroutine(function: Function, attribute: str) -> Function:
     if not linking.IS_AVAILABLE:
         return cast(Function, numba.njit(**_PUBLIC_FLAGS, forceinline=attribute == "alwaysinline")(function))
-    called = linking.subroutine(lambda kinds: linking.lowered(function, kinds, attribute))
+    called = linking.subroutine(lambda kinds: _routine(function, kinds, attribute))
+    _LINES[function] = lines_of(function)
     called.__module__, called.__doc__ = function.__module__, function.__doc__
     return cast(Function, called)
 
 
-def _cached(function: Function, **private_flags: Any) -> Function:
+@cache
+def _routine(function: Callable[..., Any], kinds: tuple[Any, ...], attribute: str) -> linking.Routine:
+    return translate(function, tree_of(function, _LINES[function]), kinds, attribute)
+
+
+def _cached(function: Function, body: Any, **private_flags: Any) -> Function:
     flags = _PUBLIC_FLAGS | (private_flags if linking.IS_AVAILABLE else {})
-    pipeline: dict[str, Any] = {"pipeline_class": lean_pipeline()} if linking.IS_AVAILABLE else {}
+    pipeline: dict[str, Any] = {"pipeline_class": pipeline_for(body)} if linking.IS_AVAILABLE else {}
     compiled: Any = numba.njit(**flags, **pipeline)(function)
     compiled._cache = KernelCache(function, flags)  # A numba that keeps its cache elsewhere caches nothing.
     return cast(Function, compiled)

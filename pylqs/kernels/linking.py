@@ -1,24 +1,24 @@
-"""Inner functions as LLVM code, linked into a kernel. This and `pipeline` use numba's private names.
+"""Inner functions as LLVM code, linked into a kernel.
 
 A plain `njit` function is optimised and assembled together with everything it calls, and again inside each
-caller, which for these kernels takes more than twice as long. `jit` falls back on that if it must.
+caller. `jit` falls back on that, which takes many times as long, if the source or a private name is missing.
 
 numba passes every function a place to put an exception. A kernel passes its inner functions a *ledger* in
 that argument: the same place, and then the head of a list of the blocks now allocated. So an exception at any
 depth reaches the kernel, which frees those blocks and raises it. Threads share nothing.
 """
 
+import itertools
 import operator
 import os
 from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
 
-from pylqs.kernels.pipeline import lean_pipeline
+from pylqs.kernels.sources import lines_of
 
 IS_CHECKING = os.environ.get("PYLQS_CHECK_MEMORY", "0") not in ("", "0")
 
@@ -27,25 +27,31 @@ ADDRESS = ir.IntType(8).as_pointer()
 # The words before an allocated block: the address that malloc gave, and the ledger's next block.
 _ORIGIN, _NEXT = -1, -2
 
+_STATUS = ir.IntType(32)
 _NEWEST = 1  # The word of the ledger that heads the list.
 _PRIVATE_NAMES = (
+    "core.base.BaseContext.active_code_library",
+    "core.base.BaseContext.get_constant_generic",
+    "core.base.BaseContext.get_function",
+    "core.base.BaseContext.get_getattr",
+    "core.base.BaseContext.push_code_library",
+    "core.base.BaseContext.subtarget",
     "core.callconv.CPUCallConv._get_excinfo_argument",
     "core.callconv.RETCODE_USEREXC",
-    "core.base.BaseContext.active_code_library",
-    "core.base.BaseContext.declare_function",
-    "core.base.BaseContext.get_arg_packer",
-    "core.codegen.CPUCodeLibrary._finalize_final_module",
+    "core.callconv.create_error_model",
     "core.codegen.CPUCodeLibrary._optimize_final_module",
-    "core.codegen.CPUCodeLibrary.add_ir_module",
-    "core.compiler.CompilerBase",
-    "core.compiler.DefaultPassBuilder.define_nopython_pipeline",
-    "core.compiler.Flags.no_compile",
-    "core.compiler.compile_extra",
+    "core.codegen.CPUCodeLibrary._optimize_functions",
+    "core.codegen.CPUCodeLibrary.finalize",
+    "core.compiler.Compiler.compile_extra",
     "core.cpu.CPUTargetOptions._nrt",
     "core.cpu.CPUTargetOptions.no_cfunc_wrapper",
     "core.cpu.CPUTargetOptions.no_rewrites",
-    "core.typing.context.BaseContext.resolve_function_type",
+    "core.extending._Intrinsic",
     "core.registry.cpu_target",
+    "core.typing.context.BaseContext.resolve_function_type",
+    "core.typing.context.BaseContext.resolve_getattr",
+    "core.typing.context.BaseContext.resolve_value_type",
+    "core.typing.context.BaseContext.unify_types",
 )
 
 
@@ -57,59 +63,78 @@ def _has_private_names() -> bool:
     return True
 
 
-IS_AVAILABLE = _has_private_names()
+IS_AVAILABLE = _has_private_names() and bool(lines_of(_has_private_names))
 
 
-@cache
-def lowered(function: Callable[..., Any], kinds: tuple[Any, ...], attribute: str) -> Any:
-    """`function` with an LLVM `attribute`, to be optimised and turned into machine code only in a kernel."""
-    flags: Any = numba.core.compiler.Flags()
-    flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = flags.no_rewrites = True
-    flags.nrt, flags.error_model, flags.boundscheck = False, "numpy", IS_CHECKING
-    target = numba.core.registry.cpu_target
-    library = target.target_context.codegen().create_library(function.__qualname__)
-    library.is_inner = True
-    library._optimize_final_module = lambda: None
-    library._finalize_final_module = lambda: setattr(library, "_finalized", True)
-    add_module = library.add_ir_module
+class Routine:
+    """An inner function for one list of argument types: LLVM code that becomes machine code in a kernel.
 
-    def add_marked(module: Any) -> None:
-        for defined in module.functions:
-            if not defined.is_declaration and "pylqs" in defined.name:
-                defined.attributes.add(attribute)
-        add_module(module)
+    It takes a place for its result, the ledger and its arguments, and returns one of numba's status codes.
+    While it is written it stands in for numba's library, to learn which of numba's own functions it calls.
+    """
 
-    library.add_ir_module = add_marked
-    contexts = target.typing_context, target.target_context
-    return numba.core.compiler.compile_extra(
-        *contexts, function, kinds, None, flags, {}, library, lean_pipeline()
-    )
+    _numbers = itertools.count()
+
+    def __init__(self, context: Any, name: str, kinds: tuple[Any, ...], attribute: str) -> None:
+        self.name, self.symbol = name, f"pylqs.{name}.{next(self._numbers)}"
+        self.callees: dict[Routine, None] = {}
+        self.libraries: dict[Any, None] = {}
+        ledger = context.call_conv.get_function_type(types.none, ()).args[1]
+        self.shape = ir.FunctionType(_STATUS, [ADDRESS, ledger, *map(context.get_value_type, kinds)])
+        function = ir.Function(context.create_module(name), self.shape, self.symbol)
+        function.attributes.add(attribute)
+        function.args[0].add_attribute("noalias")
+        self.arguments = function.args[2:]
+        self.builder = ir.IRBuilder(function.append_basic_block())
+
+    def add_linking_library(self, library: Any) -> None:
+        self.libraries[library] = None
+
+    def finish(self, kind: Any, result: Any) -> None:
+        """End the function by returning `result`, whose type is `kind`."""
+        builder, function = self.builder, self.builder.function
+        self.returns = kind
+        self.may_fail = any(isinstance(block.terminator, ir.Ret) for block in function.blocks)
+        if kind != types.none:
+            builder.store(result, builder.bitcast(function.args[0], result.type.as_pointer()))
+        builder.ret(_STATUS(0))
+        self.text = str(function.module)
+        del self.builder, self.arguments
 
 
-def subroutine(lower: Callable[[tuple[Any, ...]], Any]) -> Any:
-    """What kernels call to run the code that `lower` makes for the types of their arguments."""
+def routines_of(library: Any) -> dict[Routine, None]:
+    """The routines that a kernel's library, or a routine, calls at any depth."""
+    callees: dict[Routine, None] = vars(library).setdefault("callees", {})
+    return callees
 
-    def call(_: Any, *arguments: Any) -> Any:
+
+def subroutine(routine_for: Callable[[tuple[Any, ...]], Routine]) -> Any:
+    """What kernels call to run the routine for the types of their arguments."""
+
+    def declare(_: Any, *arguments: Any) -> Any:
         kinds = tuple(map(types.unliteral, arguments))
-        callee = lower(kinds)
+        callee = routine_for(kinds)
 
         def build(context: Any, builder: Any, _: Any, values: Any) -> Any:
-            return _call(context, builder, callee, cgutils.unpack_tuple(builder, values[0]))
+            return call(context, builder, callee, cgutils.unpack_tuple(builder, values[0]))
 
-        return callee.signature.return_type(types.StarArgTuple.from_types(kinds)), build
+        return callee.returns(types.StarArgTuple.from_types(kinds)), build
 
-    called: Any = numba.extending.intrinsic(call)
-    called.lower = lower
+    called: Any = numba.extending.intrinsic(declare)
+    called.routine_for = routine_for
     return called
 
 
-def _call(context: Any, builder: Any, callee: Any, values: list[Any]) -> Any:
-    context.add_linking_libs([callee.library])
-    function, kind = context.declare_function(builder.module, callee.fndesc), callee.signature.return_type
-    result = cgutils.alloca_once(builder, context.call_conv.get_return_type(kind).pointee)
+def call(context: Any, builder: Any, callee: Routine, values: list[Any]) -> Any:
+    """Emit a call of `callee`, which passes on any exception. Returns its result."""
+    routines_of(context.active_code_library).update({callee: None} | callee.callees)
+    context.add_linking_libs(callee.libraries)
+    function = cgutils.get_or_insert_function(builder.module, callee.shape, callee.symbol)
+    has_result = callee.returns != types.none
+    result = cgutils.alloca_once(builder, context.get_value_type(callee.returns)) if has_result else None
     ledger = builder.bitcast(_ledger(context, builder), function.args[1].type)
-    passed = context.get_arg_packer(callee.signature.args).as_arguments(builder, values)
-    status = builder.call(function, [result, ledger, *passed])
+    place = builder.bitcast(result, ADDRESS) if has_result else ADDRESS(None)
+    status = builder.call(function, [place, ledger, *values])
 
     def pass_on(builder: Any) -> None:
         if not _is_inner(context):
@@ -117,9 +142,9 @@ def _call(context: Any, builder: Any, callee: Any, values: list[Any]) -> Any:
             builder.store(builder.load(builder.bitcast(_ledger(context, builder), place.type)), place)
         builder.ret(numba.core.callconv.RETCODE_USEREXC)
 
-    # numba's codes for errors are odd, and those for a value and for None are even.
-    _leave_if(context, builder, builder.trunc(status, cgutils.bool_t), "pass_on", pass_on)
-    return context.get_returned_value(builder, kind, builder.load(result))
+    if callee.may_fail:
+        _leave_if(context, builder, cgutils.is_not_null(builder, status), "pass_on", pass_on)
+    return builder.load(result) if has_result else context.get_dummy_value()
 
 
 def raise_if(context: Any, builder: Any, condition: Any, error: type[Exception], message: str) -> None:
@@ -146,7 +171,7 @@ def _leave_if(context: Any, builder: Any, condition: Any, cause: str, leave: Cal
 
 
 def _is_inner(context: Any) -> bool:
-    return hasattr(context.active_code_library, "is_inner")
+    return isinstance(context.active_code_library, Routine)
 
 
 def _ledger(context: Any, builder: Any) -> Any:

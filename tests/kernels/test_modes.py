@@ -56,11 +56,17 @@ print(fit.certificate.status, fit.objective)
 """
 
 
-def output(program, **settings):
-    return subprocess.check_output([sys.executable, "-c", program], env=os.environ | settings, text=True)
+@pytest.fixture
+def output(tmp_path):
+    def run(program, **settings):
+        (tmp_path / "program.py").write_text(program)
+        command = [sys.executable, tmp_path / "program.py"]
+        return subprocess.check_output(command, env=os.environ | settings, text=True)
+
+    return run
 
 
-def test_the_checking_mode_catches_each_kind_of_access_one_value_too_far():
+def test_the_checking_mode_catches_each_kind_of_access_one_value_too_far(output):
     assert output(STRAYS, PYLQS_CHECK_MEMORY="1").splitlines() == [
         *["reach reached outside an allocation."] * 10,
         "A kernel released what is not the start of an allocated block.",
@@ -68,7 +74,7 @@ def test_the_checking_mode_catches_each_kind_of_access_one_value_too_far():
     ]
 
 
-def test_public_njit_gives_the_same_fit():
+def test_public_njit_gives_the_same_fit(output):
     solver = "rows" if os.environ.get("CI") else "progress"  # A search takes most of a minute to compile so.
     status, objective = output(WITHOUT_A_PRIVATE_NAME.format(solver=solver)).split()
     usual = pylqs.lqs("stack.loss ~ .", pylqs.datasets.load("stackloss"), solver=solver, time_limit=600)
