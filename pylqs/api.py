@@ -6,7 +6,6 @@ from typing import Any
 from patsy import DesignInfo, ModelDesc
 
 from pylqs.design import Design, from_formula, from_matrix
-from pylqs.first_call import compiling_ahead
 from pylqs.messages import shown
 from pylqs.options.reading import DESIGN_OPTIONS, read_missing, read_options
 from pylqs.options.scalars import flag
@@ -250,5 +249,4 @@ def make_design(
 def fit_design(design: Design, /, **options: Any) -> LQSResults:
     """Fit `design`, with any options of `lqs` other than those that describe the data."""
     problem, settings, inference = read_options(design, options)
-    with compiling_ahead(problem, settings):
-        return conclude(Record(design, problem, settings, solve(problem, settings), inference))
+    return conclude(Record(design, problem, settings, solve(problem, settings), inference))

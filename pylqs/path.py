@@ -12,7 +12,6 @@ import pandas as pd
 
 from pylqs.api import DESIGN_OPTIONS, make_design
 from pylqs.criteria import estimator_of
-from pylqs.first_call import compiling_ahead
 from pylqs.messages import listed, shown, warn
 from pylqs.options.reading import read_options, read_quantile
 from pylqs.results import LQSResults
@@ -135,8 +134,7 @@ def quantile_path(
     try:
         for count in reversed(counts):
             problem = replace(problem, quantile=count)
-            with compiling_ahead(problem, settings):
-                solution = solve(problem, settings)
+            solution = solve(problem, settings)
             records[count] = Record(design, problem, settings, solution, inference)
             if solution.status == "interrupted":
                 raise KeyboardInterrupt

@@ -6,7 +6,7 @@ import numpy as np
 
 from pylqs.criteria import estimator_of
 from pylqs.inference.basis import basis_of
-from pylqs.kernels.jit import kernel
+from pylqs.kernels.jit import entry
 from pylqs.problem import Bools, Constraints, Floats, Problem
 
 # Residuals that tie at the optimum differ by the solver's tolerance.
@@ -41,14 +41,15 @@ def plainly_determined(problem: Problem, coef: Floats, objective: float) -> bool
     """A quick test for the usual case, since every fit pays for it. False means only "look closer"."""
     reach = estimator_of(problem).least_edge(problem, objective) * (1 + _TIE)
     root_weights = np.empty(0) if problem.root_weights is None else problem.root_weights
-    return _near_rows_span(problem.x, problem.y, root_weights, coef, reach)
+    return _near_rows_span(problem.x, problem.y, root_weights, coef, reach, np.zeros((coef.size, coef.size)))
 
 
-@kernel
-def _near_rows_span(x: Floats, y: Floats, root_weights: Floats, coef: Floats, reach: float) -> bool:
-    """Whether the rows surely within `reach` of the fit have a Gram matrix that is far from singular."""
+@entry
+def _near_rows_span(
+    x: Floats, y: Floats, root_weights: Floats, coef: Floats, reach: float, gram: Floats
+) -> bool:
+    """Whether the rows surely within `reach` of the fit, summed into `gram`, make it far from singular."""
     n_rows, n_coefs = x.shape
-    gram = np.zeros((n_coefs, n_coefs))
     for row in range(n_rows):
         resid, size = y[row], abs(y[row])
         for j in range(n_coefs):

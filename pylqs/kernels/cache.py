@@ -14,7 +14,6 @@ import time
 import uuid
 from collections.abc import Callable
 from contextlib import suppress
-from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -28,9 +27,6 @@ from pylqs.kernels.waiting import announce
 _UNUSED_SECONDS = 30 * 86400
 _CHECKSUM_BYTES = 32
 _IDLE_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_DEBUG_CACHE", "NUMBA_NUM_THREADS")
-
-# Called with the name of a file that is not there, before its kernel is compiled. It may wait for the file.
-on_miss: ContextVar[Callable[[str], None] | None] = ContextVar("on_miss", default=None)
 
 
 def folders() -> list[Path]:
@@ -50,10 +46,6 @@ def is_writable(folder: Path) -> bool:
         folder.mkdir(parents=True, exist_ok=True)
         return os.access(folder, os.W_OK)
     return False
-
-
-def holds(name: str) -> bool:
-    return any(os.path.exists(folder / name) for folder in folders())
 
 
 def read(name: str) -> bytes | None:
@@ -105,26 +97,26 @@ class KernelCache:
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         with suppress(Exception):
-            name = self.file_name(signature, context.codegen())
-            if not holds(name):
-                announce()
-                if wait_for := on_miss.get():
-                    wait_for(name)
-            if (stored := read(name)) is not None:
-                context.refresh()
+            if (stored := read(self._file_name(signature, context.codegen()))) is not None:
+                if self._options.get("_nrt", True):
+                    context.refresh()
+                else:  # An entry needs nothing of the many modules that a refresh imports.
+                    numba.core.runtime.rtsys.initialize(context)
                 return numba.core.compiler.CompileResult._rebuild(context, *pickle.loads(stored))
+        with suppress(OSError, ValueError):  # The stream may be closed.
+            announce()
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
         with suppress(Exception):
             if not compiled.library.has_dynamic_globals:  # Addresses mean nothing to another process.
                 contents = numba.core.serialize.dumps(compiled._reduce())
-                write(self.file_name(signature, compiled.codegen), contents)
+                write(self._file_name(signature, compiled.codegen), contents)
 
     def flush(self) -> None:
         """Nothing goes stale."""
 
-    def file_name(self, signature: Any, generator: Any) -> str:
+    def _file_name(self, signature: Any, generator: Any) -> str:
         versions = sys.implementation.cache_tag, numba.__version__, llvmlite.__version__, np.__version__
         settings = [item for item in os.environ.items() if item[0].startswith("NUMBA_")]
         settings = sorted(item for item in settings if item[0] not in _IDLE_SETTINGS)

@@ -48,6 +48,7 @@ _PRIVATE_NAMES = (
     "core.cpu.CPUTargetOptions.no_rewrites",
     "core.extending._Intrinsic",
     "core.registry.cpu_target",
+    "core.runtime.rtsys.initialize",
     "core.typing.context.BaseContext.resolve_function_type",
     "core.typing.context.BaseContext.resolve_getattr",
     "core.typing.context.BaseContext.resolve_value_type",

@@ -18,7 +18,7 @@ def announce() -> None:
         return
     is_console = hasattr(sys, "ps1") or any(name in sys.modules for name in _CONSOLES)
     if is_console or getattr(sys.stderr, "isatty", bool)():
-        message = "pylqs: compiling the solver. This is done once and takes up to 30 s."
+        message = "pylqs: compiling the solver. This is done once and takes a few seconds."
         print(message, file=sys.stderr, flush=True)
 
 

@@ -7,7 +7,6 @@ from dataclasses import asdict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pylqs.first_call import compiling_ahead
 from pylqs.inference.covariance import inverse_bread
 from pylqs.inference.estimate import Estimate
 from pylqs.inference.identification import breakdown_point, undetermined
@@ -26,9 +25,8 @@ from pylqs.solvers.registry import solve
 
 def _fit(data: Plain, options: Plain) -> Plain:
     design, (problem, settings, inference) = read_request(data, options)
-    with compiling_ahead(problem, settings):
-        record = Record(design, problem, settings, solve(problem, settings), inference)
-        return _describe_search(record) | _describe_inference(record)
+    record = Record(design, problem, settings, solve(problem, settings), inference)
+    return _describe_search(record) | _describe_inference(record)
 
 
 def _describe_search(record: Record) -> Plain:

@@ -1,4 +1,4 @@
-"""The checking mode, and the way round numba's private names. Each is chosen at import."""
+"""What takes a new process to show: the checking mode, a start from the cache, and public `njit`."""
 
 import os
 import subprocess
@@ -43,6 +43,27 @@ for way in range(12):
         print(error)
 """
 
+CACHED = """
+import math, sys
+from pylqs.kernels.jit import entry
+from pylqs.kernels.memory import floats, release
+
+@entry
+def split(count):
+    block = floats(count)
+    for index in range(count):
+        block[index] = index
+    value = block[count // 2]
+    release(block)
+    return math.frexp(value)
+
+try:
+    print(split(6), end=" ")
+    split(-1)
+except MemoryError:
+    print("no memory", "numba.np.linalg" in sys.modules)
+"""
+
 WITHOUT_A_PRIVATE_NAME = """
 from numba.core.codegen import CPUCodeLibrary
 hidden = CPUCodeLibrary._optimize_final_module
@@ -80,3 +101,10 @@ def test_public_njit_gives_the_same_fit(output):
     usual = pylqs.lqs("stack.loss ~ .", pylqs.datasets.load("stackloss"), solver=solver, time_limit=600)
     assert status == usual.certificate.status
     assert float(objective) == pytest.approx(usual.objective, rel=1e-12)
+
+
+def test_an_entry_from_the_cache_runs_and_raises_without_numbas_registries(output, tmp_path):
+    cache = str(tmp_path / "cache")
+    assert [output(CACHED, NUMBA_CACHE_DIR=cache) for _ in range(2)] == [
+        f"(0.75, 2) no memory {is_compiled}\n" for is_compiled in (True, False)
+    ]
