@@ -72,19 +72,19 @@ def fold_size(terms: int) -> int:
 @inner
 def shrink(
     criterion: Criterion, rows: Rows, box: Box, need: float, band: float, fold: Pointer, bench: Bench
-) -> float:
-    """Shrink the box in place, and return the share of its volume that is left: -1 if it is refuted.
+) -> tuple[float, float]:
+    """Shrink the box in place. Returns the quadratic's peak, and the share of the volume that is left.
 
-    The box's columns go stale.
+    A negative peak refutes the box. Its columns remain those of the box as it was.
     """
     possible = enclose(rows, box, band * (box.mid[0] + box.half[0]) * (1 + 4 * EPS))
     # Beside a fold, rows were forgotten for being over the cap, which is not to be out of the band.
     if possible < need and fold[0] < 0:
-        return -1.0
+        return -1.0, 0.0
     majorant = majorise(criterion, rows, box, need, band, bench.lookup)
     level = majorant.level
     if level == -math.inf:
-        return -1.0
+        return -1.0, 0.0
     quadratic = _sum_parabolas(rows, box, majorant.scale, bench)
     if box.half[0]:
         quadratic.slopes[0] += majorant.w_slope
@@ -94,10 +94,10 @@ def shrink(
     if rows.n_constraints:
         level = _add_constraints(rows, box, level, quadratic, bench)
     if level == -math.inf:
-        return -1.0
+        return -1.0, 0.0
     top = side_peaks(quadratic, level, bench.lows, bench.highs, bench.room)
     if top < 0:
-        return -1.0
+        return -1.0, 0.0
     volume = 1.0
     for j in range(quadratic.n_axes if top < math.inf else 0):
         low, high = bench.lows[j], bench.highs[j]
@@ -107,7 +107,7 @@ def shrink(
             start = 1 - 2 * share if low < 0 else -1.0
             narrow(box.mid, box.half, bench.axes[j], start, start + 2 * share)
             volume *= share
-    return volume
+    return top, volume
 
 
 @inline

@@ -4,9 +4,9 @@ Writing a fit as u = delta / w turns all of coefficient space, infinity included
 in (w, delta): the face w = 1, and two faces for each axis with w in [0, 1]. Row i is within the band when
 |form_i(w, delta)| <= band * w, which is linear, so no big-M constant is needed.
 
-The search is depth first, on the stack in `levels`. Each box is refuted or shrunk by `box_bound`, and then
-halved. The costly steps in `renewal` wait for a box whose subtree is expected to repay them, judging by the
-work that its sibling or its parent took.
+The search is depth first, on the stack in `levels`. Each box is refuted or shrunk by `box_bound`, may be
+finished by `tiling`, and is then halved. The costly steps in `renewal` wait for a box whose subtree is
+expected to repay them, judging by the work that its sibling or its parent took.
 """
 
 from pylqs.criteria.estimator import Criterion
@@ -53,6 +53,7 @@ from pylqs.solvers.exact.tally import (
     WORK,
     may_start,
 )
+from pylqs.solvers.exact.tiling import is_refuted_by_tiles
 
 # A box is renewed if its subtree is expected to cost this many renewals. Dropping decided rows costs less.
 _REPAY, _REPAY_SELECTION = 40.0, 4.0
@@ -123,14 +124,17 @@ def _examine(criterion: Criterion, stack: Stack, bench: Bench, level: Level, goa
     """Bound a box, renew it if that is due, and choose its axis. PAUSED means that it is to be halved."""
     rows, box, tally = rows_of(stack, level), box_of(stack, level), goal.tally
     tally[NODES] += 1
+    peak = 0.0
     for _ in range(_MOST_BOUNDS):
         tally[WORK] += _bound_work(criterion, rows)
         fold = at(stack.arena, level.marks[FOLD])
-        volume = shrink(criterion, rows, box, level.state[NEED], goal.band, fold, bench)
-        if volume < 0:
+        peak, volume = shrink(criterion, rows, box, level.state[NEED], goal.band, fold, bench)
+        if peak < 0:
             return REFUTED
         if volume > _AGAIN:
             break
+    if is_refuted_by_tiles(criterion, rows, box, level.state[NEED], goal.band, peak, tally):
+        return REFUTED
     is_repaid = level.state[COST] > _REPAY * renewal_work(level.marks[COUNT], rows.n_terms)
     if is_due or is_repaid or level.marks[AGE] >= MAX_AGE:
         verdict = renew(criterion, stack, level, goal)
