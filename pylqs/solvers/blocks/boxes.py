@@ -8,6 +8,7 @@ from pylqs.kernels.jit import inline
 from pylqs.kernels.memory import Pointer, at
 from pylqs.kernels.simd import WIDTH
 from pylqs.problem import Floats, Ints
+from pylqs.solvers.blocks.layout import Part, Room
 from pylqs.solvers.exact.box_tasks import boxes_of, faces
 from pylqs.solvers.exact.tally import DEPTH
 
@@ -31,6 +32,20 @@ class Box(NamedTuple):
     half: Pointer
     notes: Pointer
     scores: Pointer
+
+
+class Probe(NamedTuple):
+    """What boxes of `part` are tested with: the `band` to refute, and a `point` for a fit that is within it.
+
+    The `memory` is the criterion's own, and lasts from box to box.
+    """
+
+    part: Part
+    room: Room
+    band: float
+    memory: Pointer
+    n_memory: int
+    point: Pointer
 
 
 @inline

@@ -12,22 +12,21 @@ from pylqs.criteria.estimator import Criterion
 from pylqs.criteria.smooth import Smooth
 from pylqs.criteria.trimmed import Trimmed
 from pylqs.kernels.jit import hook, inline, inner
-from pylqs.kernels.least_squares import nearest_feasible
-from pylqs.kernels.memory import Pointer, at, carve, clear, copy, dot, float_parts, release
+from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, release
 from pylqs.kernels.simd import WIDTH, load, peak, size, spread, store
 from pylqs.problem import EPS
 from pylqs.solvers.blocks import peaks, windows
-from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, MOST_AXES, OPEN, Box
+from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, MOST_AXES, OPEN, Box, Probe
 from pylqs.solvers.blocks.clusters import curvatures, is_free
 from pylqs.solvers.blocks.layout import (
     Part,
     Room,
-    constraint_range,
     is_feasible,
     set_box,
     set_intervals,
     set_point,
 )
+from pylqs.solvers.blocks.sagging import stays_above
 
 # A box's notes: the curvatures and loose shares; the price up to which they hold; and their age in halvings.
 _LOOSE_SHARES = WIDTH
@@ -69,35 +68,29 @@ def sizes(criterion: Criterion, n_blocks: int, n_rows: int, budget: float) -> tu
 
 
 @inner
-def begin(
-    criterion: Criterion,
-    part: Part,
-    room: Room,
-    box: Box,
-    band: float,
-    memory: Pointer,
-    n_memory: int,
-    is_new: bool,
-) -> None:
-    box.notes[_AGE] = _MOST_AGE
-    if is_new:
-        lines = at(memory, WIDTH)
-        clear(lines, WIDTH * part.n_rows)
-        for term in range(part.n_terms):
-            for row in range(part.n_rows):
-                lines[row * WIDTH + term] = part.forms[term * part.stride + row]
-        n_slots = (n_memory - WIDTH * (part.n_rows + 1)) // _SLOT
-        memory[0] = n_slots = min(n_slots, 16 * 8 ** (part.n_terms - 1))
-        for slot in range(n_slots):
-            store(lines, WIDTH * part.n_rows + slot * _SLOT, spread(-1.0))
+def prepare(criterion: Criterion, probe: Probe) -> None:
+    part, lines = probe.part, at(probe.memory, WIDTH)
+    clear(lines, WIDTH * part.n_rows)
+    for term in range(part.n_terms):
+        for row in range(part.n_rows):
+            lines[row * WIDTH + term] = part.forms[term * part.stride + row]
+    n_slots = (probe.n_memory - WIDTH * (part.n_rows + 1)) // _SLOT
+    probe.memory[0] = n_slots = min(n_slots, 16 * 8 ** (part.n_terms - 1))
+    for slot in range(n_slots):
+        store(lines, WIDTH * part.n_rows + slot * _SLOT, spread(-1.0))
+
+
+@inline
+def begin(criterion: Criterion, part: Part, notes: Pointer) -> None:
+    clear(notes, _N_NOTES)
+    notes[_AGE] = _MOST_AGE
 
 
 @inner
-def examine(
-    criterion: Criterion, part: Part, room: Room, box: Box, band: float, memory: Pointer, point: Pointer
-) -> int:
-    values, trial, sags = float_parts(2**MOST_AXES, 2**MOST_AXES, WIDTH)
-    n_corners, price = _visit_corners(criterion, part, room, box, band, memory, values, point)
+def examine(criterion: Criterion, probe: Probe, box: Box) -> int:
+    part, room, band = probe.part, probe.room, probe.band
+    values, sags = float_parts(2**MOST_AXES, WIDTH)
+    n_corners, price = _visit_corners(criterion, probe, box, values)
     outcome, notes = OPEN if n_corners else HOLDS_FIT, box.notes
     widest = band * (box.mid[0] + box.half[0])
     is_stale = notes[_AGE] >= _MOST_AGE or price > notes[_PRICE] or notes[_N_LOOSE] > 0
@@ -111,39 +104,22 @@ def examine(
             outcome = CLOSED if is_free(part, room, box.mid, box.half) else OPEN
         set_intervals(part, room, bending)
         notes[_N_LOOSE] = curvatures(
-            part, room, at(memory, WIDTH), box.half, 2 * price / weight, notes, at(notes, _LOOSE_SHARES)
+            part, room, at(probe.memory, WIDTH), box.half, 2 * price / weight, notes, at(notes, _LOOSE_SHARES)
         )
         store(notes, 0, load(notes, 0) * weight)
     if outcome == OPEN:
         store(sags, 0, load(notes, 0) * load(box.half, 0) * load(box.half, 0))
         store(box.scores, 0, load(sags, 0) + load(notes, _LOOSE_SHARES) * price + load(box.half, 0) * 1e-200)
-        toll = notes[_N_LOOSE] * price * (1 + 4 * EPS)
-        copy(values, trial, n_corners)
-        if _lowest(part, box, trial, n_corners, sags) > toll or (
-            part.n_constraints
-            and _subtract_constraints(part, box, values, n_corners, sags)
-            and _lowest(part, box, values, n_corners, sags) > toll
-        ):
+        if stays_above(part, box, values, sags, notes[_N_LOOSE] * price * (1 + 4 * EPS)):
             outcome = CLOSED
     release(values)
     return outcome
 
 
 @inner
-def _visit_corners(
-    criterion: Criterion,
-    part: Part,
-    room: Room,
-    box: Box,
-    band: float,
-    memory: Pointer,
-    values: Pointer,
-    point: Pointer,
-) -> tuple[int, float]:
-    """Write the corners' values, and return their count and highest price; 0 if one, in `point`, fits.
-
-    Bit j of a corner's number is its side on the j-th of the axes along which the box has a width.
-    """
+def _visit_corners(criterion: Criterion, probe: Probe, box: Box, values: Pointer) -> tuple[int, float]:
+    """Write the corners' values, and return their count and highest price; 0 if one, in `point`, fits."""
+    part, room, band, memory, _, point = probe
     n_corners, price, n_slots = 1 << (part.n_terms - 1), 0.0, int(memory[0])
     slots = at(memory, WIDTH * (part.n_rows + 1))
     clear(point, WIDTH)
@@ -166,59 +142,3 @@ def _visit_corners(
         values[corner], price = slot[_VALUE], max(price, slot[_CORNER_PRICE])
     room.work[0] += 80 + n_corners * (8 + 2 * part.n_terms)
     return n_corners, price
-
-
-@inner
-def _lowest(part: Part, box: Box, values: Pointer, n_corners: int, sags: Pointer) -> float:
-    """A lower bound on the box, by taking the least over one axis after another. It overwrites `values`."""
-    for term in range(part.n_terms):
-        if box.half[term] > 0:
-            n_corners //= 2
-            for corner in range(n_corners):
-                left, right, sag = values[2 * corner], values[2 * corner + 1], sags[term]
-                dip = max(2 * sag - 0.5 * abs(right - left), 0.0)
-                dip, end = dip * dip / (4 * sag + 1e-300), min(left, right)
-                values[corner] = end - dip - 16 * EPS * (abs(end) + sag)
-    return values[0]
-
-
-@inner
-def _subtract_constraints(part: Part, box: Box, values: Pointer, n_corners: int, sags: Pointer) -> bool:
-    """Take multiples of the constraints off the corners' values, and say whether any was worth taking.
-
-    They are linear and not negative at feasible points, so any multiples keep the bound valid. These cancel
-    the slope of a round model of the values.
-    """
-    terms, count = part.n_terms, part.n_constraints
-    block, multipliers = float_parts((count + 1) * (terms + 1), count)
-    aim, planes = carve(block, terms + 1, count * (terms + 1))
-    stiffness, bit = 1e-200, 1
-    for term in range(terms):
-        stiffness += sags[term] / terms
-    for term in range(terms):
-        aim[term + 1] = 0.0
-        if box.half[term] > 0:
-            for corner in range(n_corners):
-                aim[term + 1] -= values[corner] * (1 if corner & bit else -1) / (n_corners * stiffness)
-            bit *= 2
-    for index in range(count):
-        plane = at(planes, index * (terms + 1))
-        value, radius, _ = constraint_range(part, index, box.mid, box.half)
-        for term in range(terms):
-            plane[term + 1] = part.constraints[index * terms + term] * box.half[term] * (value < radius)
-        plane[0] = value + dot(at(plane, 1), at(aim, 1), terms)
-    nearest_feasible(planes, count, terms + 1, aim, multipliers)
-    helps = False
-    for index in range(count):
-        multiple, plane = stiffness * multipliers[index], at(planes, index * (terms + 1))
-        value, radius, error = constraint_range(part, index, box.mid, box.half)
-        if 0 < multiple < 1e150 and value < radius:
-            helps = True
-            for corner in range(n_corners):
-                height, bits = value + 2 * error, corner
-                for term in range(terms):
-                    height += plane[term + 1] * (2 * (bits & 1) - 1)
-                    bits >>= box.half[term] > 0
-                values[corner] -= multiple * height + 2 * EPS * abs(values[corner])
-    release(block)
-    return helps

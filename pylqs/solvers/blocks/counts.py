@@ -18,7 +18,7 @@ from pylqs.kernels.simd import (
     store,
     total,
 )
-from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, OPEN, Box
+from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, OPEN, Box, Probe
 from pylqs.solvers.blocks.clusters import is_free
 from pylqs.solvers.blocks.layout import Part, Room, is_feasible, set_box, set_intervals, set_point
 from pylqs.solvers.blocks.overlaps import count_at, deepest, holds, match_rivals, open_ranges
@@ -36,25 +36,18 @@ def sizes(criterion: Quantile, n_blocks: int, n_rows: int, budget: float) -> tup
 
 
 @inline
-def begin(
-    criterion: Quantile,
-    part: Part,
-    room: Room,
-    box: Box,
-    band: float,
-    memory: Pointer,
-    n_memory: int,
-    is_new: bool,
-) -> None:
-    open_ranges(part, box.notes)
-    if is_new:
-        match_rivals(part, room, band)
+def prepare(criterion: Quantile, probe: Probe) -> None:
+    match_rivals(probe.part, probe.room, probe.band)
+
+
+@inline
+def begin(criterion: Quantile, part: Part, notes: Pointer) -> None:
+    open_ranges(part, notes)
 
 
 @inner
-def examine(
-    criterion: Quantile, part: Part, room: Room, box: Box, band: float, memory: Pointer, point: Pointer
-) -> int:
+def examine(criterion: Quantile, probe: Probe, box: Box) -> int:
+    part, room, band = probe.part, probe.room, probe.band
     ranges, reach = box.notes, band * (box.mid[0] + box.half[0])
     set_box(part, room, box.mid, box.half)
     set_intervals(part, room, reach)
@@ -72,13 +65,13 @@ def examine(
     # Each row to spare about doubles the choices, and on many rows a box has to be finer to have few.
     most_nodes = int(min(4 * _FINE / (coarseness * (1 + part.n_rows / 400) + 1e-12), 2000))
     if box.mid[0] > box.half[0] and most_nodes >= 4 and (most_nodes == 2000 or most_nodes >> min(spare, 16)):
-        outcome = _resolve(part, room, box, band, most_nodes, point)
+        outcome = _resolve(probe, box, most_nodes)
         if outcome != OPEN:
             return outcome
     if box.depth % 8 == 0 and is_feasible(part, box.mid):
         set_point(part, room, box.mid)
         if count_at(part, room, band * box.mid[0]) >= 0:
-            copy(box.mid, point, part.n_terms)
+            copy(box.mid, probe.point, part.n_terms)
             return HOLDS_FIT
     return OPEN
 
@@ -119,12 +112,13 @@ def _score_axes(part: Part, room: Room, box: Box, band: float) -> float:
 
 
 @inner
-def _resolve(part: Part, room: Room, box: Box, band: float, most_nodes: int, point: Pointer) -> int:
+def _resolve(probe: Probe, box: Box, most_nodes: int) -> int:
     """Search the choices of rows on a box, for at most `most_nodes` linear programs.
 
     The rows of the deepest overlaps either fit, or some of them are in conflict. Then each of those is
     dropped in turn, while those before it are kept.
     """
+    part, room = probe.part, probe.room
     width, span = 2 * (part.n_terms + 1), 2 * part.n_blocks
     ranges, lows = float_parts((_MOST_DROPPED + 1) * span, part.n_rows)
     conflicts, counts, turns, is_kept = int_parts(
@@ -143,7 +137,7 @@ def _resolve(part: Part, room: Room, box: Box, band: float, most_nodes: int, poi
         else:
             most_nodes -= 1
             rows = at(conflicts, level * width)
-            verdict, n_rows = least_excess(part, room, box.mid, box.half, band, point, rows)
+            verdict, n_rows = least_excess(part, room, box.mid, box.half, probe.band, probe.point, rows)
             if verdict != CONFLICT:
                 outcome = HOLDS_FIT if verdict == FITS else OPEN
                 break
