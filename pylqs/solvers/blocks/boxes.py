@@ -65,3 +65,10 @@ def first_tasks(parts: Ints, terms: Ints) -> Floats:
         tasks[:, :, _MID : _MID + n_terms], tasks[:, :, _HALF : _HALF + n_terms] = mids, halves
         groups.append(tasks.reshape(-1, TASK_LENGTH))
     return np.vstack(groups)
+
+
+def box_task(point: Floats) -> Floats:
+    """One task, whose box is a single point of the first part."""
+    tasks = np.zeros((1, TASK_LENGTH))
+    tasks[0, _MID : _MID + len(point)] = point
+    return tasks

@@ -6,19 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pylqs.criteria import criterion_of
 from pylqs.criteria.estimator import Criterion
+from pylqs.criteria.quantile import Quantile
 from pylqs.kernels.accurate import exact_residuals
 from pylqs.kernels.axes import choose_axes
 from pylqs.kernels.jit import entry
 from pylqs.kernels.memory import at, clear, floats, release
 from pylqs.kernels.simd import WIDTH
-from pylqs.problem import Floats, Ints
+from pylqs.problem import Floats, Ints, Problem
 from pylqs.solvers.blocks.boxes import MOST_AXES
 from pylqs.solvers.blocks.descent import descend
+from pylqs.solvers.blocks.detection import Blocks
 from pylqs.solvers.blocks.layout import EXTRAS, LARGEST, REACH, ROOT, Layout
 from pylqs.solvers.blocks.slope_space import SlopeSpace
 
-_SAMPLE_ROWS = 4096
+SAMPLE_ROWS = 4096
 _NO_LIMITS = np.empty(0)
 
 
@@ -100,8 +103,8 @@ class Parts:
     def _axes(self, moves: Floats, part: int, is_sparse: bool) -> Floats:
         count, rows = self.terms[part] - 1, self.rows_of(part)
         sample = moves[rows, :count] * self.root[rows, None]
-        if len(sample) > _SAMPLE_ROWS:
-            spaced = np.arange(0, len(sample), 1 + len(sample) // _SAMPLE_ROWS)
+        if len(sample) > SAMPLE_ROWS:
+            spaced = np.arange(0, len(sample), 1 + len(sample) // SAMPLE_ROWS)
             sample = sample[np.unique(np.r_[spaced, sample.argmin(axis=0), sample.argmax(axis=0)])]
         axes, sweeps = np.eye(count), 2 * count - 2 if is_sparse else 0
         if count:
@@ -126,17 +129,53 @@ class Parts:
         return out
 
     def spans(self) -> bool:
-        """Whether the axes plainly reach every slope."""
-        for part, terms in enumerate(self.terms.tolist()):
-            forms = self.columns[1:terms, self.rows_of(part)]
-            if terms > 1:
-                forms = forms / np.maximum(np.abs(forms).max(axis=0), 1.0)
-                if (
-                    not np.isfinite(forms).all()
-                    or np.linalg.eigvalsh(forms @ forms.T)[0] < 1e-10 * forms.size
-                ):
-                    return False
+        return all(
+            spans(self.columns[1:terms, self.rows_of(part)]) for part, terms in enumerate(self.terms.tolist())
+        )
+
+
+class OwnParts(Parts):
+    """A part for each block, with the slopes that it has moved to the front."""
+
+    def __init__(self, problem: Problem, blocks: Blocks) -> None:
+        self._order = np.argsort(~blocks.has_local[:, 1:], axis=1, kind="stable")
+        regressors = np.take_along_axis(blocks.local[:, 1:], self._order[blocks.block], axis=1)
+        space, n_slopes = SlopeSpace(np.full(regressors.shape[1], -1)), blocks.has_local.sum(axis=1) - 1
+        super().__init__(blocks.block, regressors, problem.root_weights, space, ranking_of(problem), n_slopes)
+
+    def own(self, fit: Fit) -> Floats:
+        """The coefficients of the blocks' local columns."""
+        slopes = np.empty_like(fit.slopes)
+        np.put_along_axis(slopes, self._order, fit.slopes, axis=1)
+        return np.hstack([fit.intercepts, slopes])
+
+    def fitted(self, fit: Fit) -> Floats:
+        return fit.intercepts[self.block, 0] + (self.regressors[self.places] * fit.slopes[self.block]).sum(
+            axis=1
+        )
+
+
+def ranking_of(problem: Problem) -> Floats | None:
+    return problem.y if isinstance(criterion_of(problem), Quantile) else None
+
+
+def spans(forms: Floats) -> bool:
+    """Whether the axes that have these columns plainly reach every slope."""
+    if not len(forms):
         return True
+    forms = forms / np.maximum(np.abs(forms).max(axis=0), 1.0)
+    return bool(np.isfinite(forms).all() and np.linalg.eigvalsh(forms @ forms.T)[0] >= 1e-10 * forms.size)
+
+
+def unit_for(scale: float) -> float:
+    """The nearest power of two."""
+    return float(2.0 ** math.frexp(scale / math.sqrt(2))[1])
+
+
+def faithful_table(table: Floats, unit: float) -> tuple[Floats, bool]:
+    """`table` with no entry too large for a kernel, and whether it had none."""
+    is_faithful = bool(np.abs(table).max() < LARGEST) and unit > 1e-200
+    return np.clip(np.nan_to_num(table), -LARGEST, LARGEST), is_faithful
 
 
 @entry
@@ -159,7 +198,7 @@ class Chart:
 
     def __init__(self, parts: Parts, y: Floats, centre: Fit, scale: float) -> None:
         self.parts, self.centre, space = parts, centre, parts.space
-        self.unit = 2.0 ** math.frexp(scale / math.sqrt(2))[1]
+        self.unit = unit_for(scale)
         own = parts.spread(np.column_stack([y, centre.intercepts.ravel()[parts.block]]))
         factors = space.factors(centre.slopes)
         columns = np.hstack([space.with_fixed(parts.regressors), own])
@@ -167,10 +206,10 @@ class Chart:
         table = parts.columns.copy()
         with np.errstate(over="ignore"):
             table[0] = parts.combine(columns, np.hstack([factors, signs])) / self.unit
-        self.is_faithful = bool(np.abs(table).max() < LARGEST) and self.unit > 1e-200
+        table, self.is_faithful = faithful_table(table, self.unit)
         constraints, normals = space.in_chart(centre.slopes[0], parts.axes[0], self.unit)
         self.layout = Layout(
-            np.clip(np.nan_to_num(table), -LARGEST, LARGEST),
+            table,
             constraints,
             parts.regressors,
             normals,

@@ -19,7 +19,7 @@ _BLUR = 2.0**-80
 
 
 @inner
-def _cluster_end(room: Room, first: int, start: int, length: int) -> int:
+def cluster_end(room: Room, first: int, start: int, length: int) -> int:
     """Where the cluster that begins at `start` of the block's sorted intervals ends."""
     high, end = room.high[first + room.order[start]], start + 1
     while end < length and room.keys[end] <= high:
@@ -43,7 +43,7 @@ def is_free(part: Part, room: Room, mid: Pointer, half: Pointer) -> bool:
         sort(at(room.low, first), length, room)
         start = 0
         while start < length and room.keys[start] < math.inf:
-            end = _cluster_end(room, first, start, length)
+            end = cluster_end(room, first, start, length)
             leader = at(part.regressors, (first + room.order[start]) * width)
             for place in range(start + 1, end):
                 row = at(part.regressors, (first + room.order[place]) * width)
@@ -73,7 +73,7 @@ def is_free(part: Part, room: Room, mid: Pointer, half: Pointer) -> bool:
     answer = count < n_slopes
     if not answer and n_linked < part.n_rows - part.n_blocks + (part.n_normals > 0):
         room.work[0] += 0.3 * count * n_slopes * n_slopes
-        if _looks_flat(steps, count, n_slopes):
+        if looks_flat(steps, count, n_slopes):
             # A true difference is a step plus its error, so the two together span all the differences.
             copy(errors, at(steps, count * n_slopes), n_errors * n_slopes)
             answer = _is_flat(steps, count + n_errors, n_slopes)
@@ -83,7 +83,7 @@ def is_free(part: Part, room: Room, mid: Pointer, half: Pointer) -> bool:
 
 
 @inner
-def _looks_flat(steps: Pointer, count: int, width: int) -> bool:
+def looks_flat(steps: Pointer, count: int, width: int) -> bool:
     """A quick guess by Cholesky's method, which errs towards yes."""
     gram = floats(width * width)
     clear(gram, width * width)
@@ -121,7 +121,7 @@ def _is_flat(steps: Pointer, count: int, width: int) -> bool:
 
 
 @inline
-def _urgency(loss: float, cap: float) -> float:
+def urgency(loss: float, cap: float) -> float:
     """A loose row counts a little more as it gets looser, so that its axes are halved in the end."""
     return math.sqrt(math.sqrt(math.sqrt(loss / (cap + 1e-300)))) / loss
 
@@ -143,7 +143,7 @@ def curvatures(
         sort(at(room.low, first), length, room)
         start, most, most_shares, most_loose = 0, spread(0.0), spread(0.0), 0
         while start < length:
-            end, anchor = _cluster_end(room, first, start, length), first + room.order[start]
+            end, anchor = cluster_end(room, first, start, length), first + room.order[start]
             for place in range(start + 1, end):
                 row = first + room.order[place]
                 anchor = row if room.radius[row] < room.radius[anchor] else anchor
@@ -153,7 +153,7 @@ def curvatures(
                 step = (load(lines, row * WIDTH) - origin) * part.root[row]
                 loss = total(step * step * squares)
                 if loss > cap:
-                    loose_shares = muladd(step * step, squares * _urgency(loss, cap), loose_shares)
+                    loose_shares = muladd(step * step, squares * urgency(loss, cap), loose_shares)
                 else:
                     tight[count], count = row, count + 1
             if count > 1:

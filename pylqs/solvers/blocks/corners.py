@@ -26,7 +26,7 @@ from pylqs.solvers.blocks.layout import (
     set_intervals,
     set_point,
 )
-from pylqs.solvers.blocks.sagging import stays_above
+from pylqs.solvers.blocks.sagging import place_corner, stays_above
 
 # A box's notes: the curvatures and loose shares; the price up to which they hold; and their age in halvings.
 _LOOSE_SHARES = WIDTH
@@ -43,21 +43,36 @@ def _corner_value(criterion: Criterion, part: Part, room: Room, band: float) -> 
 
 
 @inline
-def _trimmed_shape(criterion: Trimmed, part: Part, band: float, price: float) -> tuple[float, float, float]:
+def _trimmed_shape(criterion: Trimmed, part: Part, band: float, price: float) -> tuple[float, float]:
     most = 1.0
     for last in range(part.n_rows if part.has_limits else 0):
         most = max(most if last else 0.0, part.limits[last])
-    return 1.0, math.sqrt(price), band * math.sqrt(most)
+    return math.sqrt(price), band * math.sqrt(most)
 
 
 @inline
-def _smooth_shape(criterion: Smooth, part: Part, band: float, price: float) -> tuple[float, float, float]:
-    return 3.0, band, band
+def _smooth_shape(criterion: Smooth, part: Part, band: float, price: float) -> tuple[float, float]:
+    return band, band
 
 
 @hook({Trimmed: _trimmed_shape, Smooth: _smooth_shape})
 def _shape(criterion: Criterion, part: Part, band: float, price: float) -> Any:
-    """The most weight that a square has, the residual up to which a row bends the bound, and the largest."""
+    """The residual up to which a row bends the bound, and the largest that a kept row can have."""
+
+
+@inline
+def _trimmed_weight(criterion: Trimmed) -> float:
+    return 1.0
+
+
+@inline
+def _smooth_weight(criterion: Smooth) -> float:
+    return 3.0
+
+
+@hook({Trimmed: _trimmed_weight, Smooth: _smooth_weight})
+def weight_of(criterion: Criterion) -> Any:
+    """The most weight that a row's square has in a quadratic."""
 
 
 @inline
@@ -97,7 +112,7 @@ def examine(criterion: Criterion, probe: Probe, box: Box) -> int:
     notes[_AGE] += 1
     if outcome == OPEN and is_stale:
         notes[_PRICE], notes[_AGE] = 1.15 * price, 1.0
-        weight, bending, largest = _shape(criterion, part, widest, notes[_PRICE])
+        weight, (bending, largest) = weight_of(criterion), _shape(criterion, part, widest, notes[_PRICE])
         set_box(part, room, box.mid, box.half)
         if box.half[0] > 0:
             set_intervals(part, room, largest)
@@ -122,15 +137,8 @@ def _visit_corners(criterion: Criterion, probe: Probe, box: Box, values: Pointer
     part, room, band, memory, _, point = probe
     n_corners, price, n_slots = 1 << (part.n_terms - 1), 0.0, int(memory[0])
     slots = at(memory, WIDTH * (part.n_rows + 1))
-    clear(point, WIDTH)
     for corner in range(n_corners):
-        bits, code = corner, 0
-        for term in range(part.n_terms):
-            point[term] = box.mid[term] + box.half[term] * (2 * (bits & 1) - 1)
-            bits >>= box.half[term] > 0
-            code = (code + int(point[term] * 2.0**40)) * 0x1E3779B97F4A7C15
-            code ^= code >> 32
-        slot = at(slots, _SLOT * (((code & 0x7FFFFFFF) * n_slots) >> 31))
+        slot = at(slots, _SLOT * place_corner(part, box, corner, point, n_slots))
         if peak(size(load(slot, 0) - load(point, 0))) > 0:
             set_point(part, room, point)
             value, corner_price, is_within = _corner_value(criterion, part, room, band * point[0])

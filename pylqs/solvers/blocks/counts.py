@@ -20,9 +20,10 @@ from pylqs.kernels.simd import (
 )
 from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, OPEN, Box, Probe
 from pylqs.solvers.blocks.clusters import is_free
+from pylqs.solvers.blocks.cuts import CONFLICT, FITS
 from pylqs.solvers.blocks.layout import Part, Room, is_feasible, set_box, set_intervals, set_point
 from pylqs.solvers.blocks.overlaps import count_at, deepest, holds, match_rivals, open_ranges
-from pylqs.solvers.blocks.pairs import CONFLICT, FITS, least_excess
+from pylqs.solvers.blocks.pairs import least_excess
 
 _MOST_DROPPED = 48
 # A box is fine when its undecided rows move by less than this share of the band.
@@ -145,10 +146,8 @@ def _resolve(probe: Probe, box: Box, most_nodes: int) -> int:
             for place in range(n_rows):
                 row = rows[place]
                 if not is_kept[row]:
-                    rows[counts[level]], is_kept[row] = row, 1
+                    rows[counts[level]] = row
                     counts[level] += 1
-            for place in range(counts[level]):
-                is_kept[rows[place]] = 0
         while level >= 0:
             rows, here, turn = at(conflicts, level * width), at(ranges, level * span), turns[level]
             if turn:

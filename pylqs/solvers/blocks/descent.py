@@ -20,7 +20,7 @@ from pylqs.solvers.blocks.layout import (
     Layout,
     Part,
     Room,
-    is_feasible,
+    is_nearly_feasible,
     new_room,
     part_of,
     release_room,
@@ -38,7 +38,7 @@ def _place(criterion: Criterion, part: Part, room: Room, width: float) -> Any:
 def _minimax_step(criterion: Quantile, part: Part, room: Room, point: Pointer, width: float) -> bool:
     """Move `point` to the minimax fit of the rows within `width`, if that is no more than a width away."""
     mid, half = float_parts(part.n_terms, part.n_terms)
-    rows = ints(1)
+    rows = ints(2 * (part.n_terms + 1))
     copy(point, mid, part.n_terms)
     for term in range(part.n_terms):
         half[term] = width if term else 0.0
@@ -98,7 +98,7 @@ def descend(
                 _place(criterion, part, room, width)
                 width, score = _weigh_rows(criterion, part, room, rows, resid, weights)
                 n_left, steps_left = n_left - 1, n_steps
-            if width < best and _is_nearly_feasible(part, point):
+            if width < best and is_nearly_feasible(part, point):
                 best = width
                 copy(point, best_point, terms)
                 copy(room.spots, best_spots, n_blocks)
@@ -125,14 +125,6 @@ def descend(
     release_room(room)
     release(centred)
     return work
-
-
-@inner
-def _is_nearly_feasible(part: Part, point: Pointer) -> bool:
-    for index in range(part.n_constraints):
-        if dot(at(part.constraints, index * part.n_terms), point, part.n_terms) < -1e-10:
-            return is_feasible(part, point)
-    return True
 
 
 @inner

@@ -8,7 +8,7 @@ part with every block and the shared slopes, or a part for each block with that 
 from typing import NamedTuple
 
 from pylqs.kernels.jit import inline, inner
-from pylqs.kernels.memory import Pointer, at, clear, float_parts, int_parts, release
+from pylqs.kernels.memory import Pointer, at, clear, dot, float_parts, int_parts, release
 from pylqs.kernels.simd import WIDTH, load, muladd, padded, size, spread, store
 from pylqs.problem import EPS, Floats, Ints
 
@@ -215,4 +215,12 @@ def is_feasible(part: Part, point: Pointer) -> bool:
         value, _, error = constraint_range(part, index, point, point)
         if value < -abs(error):
             return False
+    return True
+
+
+@inner
+def is_nearly_feasible(part: Part, point: Pointer) -> bool:
+    for index in range(part.n_constraints):
+        if dot(at(part.constraints, index * part.n_terms), point, part.n_terms) < -1e-10:
+            return is_feasible(part, point)
     return True

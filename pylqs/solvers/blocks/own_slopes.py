@@ -13,19 +13,19 @@ from pylqs.criteria.quantile import Quantile
 from pylqs.criteria.smooth import Smooth
 from pylqs.criteria.trimmed import Trimmed
 from pylqs.problem import Floats, Ints
+from pylqs.solvers.blocks.boxes import first_tasks
 from pylqs.solvers.blocks.chart import Chart, Fit, Parts, Starts
-from pylqs.solvers.blocks.fits import FEW_PARTS, Fits
+from pylqs.solvers.blocks.fits import FEW_PARTS, PartFits
 from pylqs.solvers.blocks.joins import Join, QuantileJoin, SmoothJoin, TrimmedJoin
-from pylqs.solvers.blocks.search import Find
+from pylqs.solvers.blocks.search import read_find
 from pylqs.solvers.run import Run, allowed_gap
 
 _JOINS: dict[type, type[Join]] = {Quantile: QuantileJoin, Trimmed: TrimmedJoin, Smooth: SmoothJoin}
 
 
-class OwnSlopes(Fits):
+class OwnSlopes(PartFits):
     def __init__(self, run: Run, parts: Parts, y: Floats, offer: Callable[[Fit], object]) -> None:
         super().__init__(run, parts, y, offer)
-        self._n_parts = len(parts.terms)
         self._forget()
 
     def _forget(self) -> None:
@@ -34,8 +34,8 @@ class OwnSlopes(Fits):
         self._join = _JOINS[type(self.criterion)](
             self.parts.sizes[:, 0], self.parts.terms, self.criterion.need, allowed_gap(self.run.settings.gap)
         )
-        self._members = [np.empty((0, 1 + self.parts.space.n_free))] * self._n_parts
-        for part in range(self._n_parts):
+        self._members = [np.empty((0, 1 + self.parts.space.n_free))] * self.n_goals
+        for part in range(self.n_goals):
             self._add(self.chart, part, self.chart.starts(self.chart.origin()))
             self._add(self.chart, part, self.chart.through_nearest(part))
 
@@ -92,7 +92,7 @@ class OwnSlopes(Fits):
 
     def adopt(self, fitted: Floats) -> None:
         chart, spread = self.chart, self.parts.spread(fitted)
-        for part in range(self._n_parts):
+        for part in range(self.n_goals):
             self._descend(chart, part, chart.point_of(part, spread), self._usual_needs(part))
         self._rejoin()
 
@@ -109,7 +109,7 @@ class OwnSlopes(Fits):
         for turn in range(1 + is_thorough):
             chart = self.chart
             nearby = self._join.nearby_needs() if self.width < math.inf else None
-            for part in range(self._n_parts):
+            for part in range(self.n_goals):
                 n_pairs = np.full(count, max(self.parts.terms[part] - 1, 1))
                 points = chart.through_pairs(part, chart.origin(), n_pairs, self.random)
                 needs = nearby[part] if nearby and turn == is_thorough else self._usual_needs(part)
@@ -119,11 +119,12 @@ class OwnSlopes(Fits):
             if self.width == 0:
                 return
 
-    def aim(self, target: float) -> Ints:
+    def aim(self, target: float) -> Floats:
         self._join.choose()
         self._join.aim(target / self._unit)
         self.is_aimed = True
-        return self._read_goals()
+        parts = self._read_goals()
+        return first_tasks(parts, self.parts.terms[parts])
 
     def _read_goals(self) -> Ints:
         self.needs = self._join.needs
@@ -140,14 +141,14 @@ class OwnSlopes(Fits):
         )
         self._read_goals()
 
-    def learn(self, chart: Chart, finds: list[Find], target: float) -> bool:
+    def learn(self, chart: Chart, points: list[Floats], target: float) -> bool:
         has_eased = False
-        for find in finds:
+        for find in (read_find(point, len(chart.origin())) for point in points):
             need = find.n_kept or self.needs[find.part]
             self._descend(chart, find.part, find.point, [need - 1, need, need + 1])
             has_eased |= self._join.ease(find.part)
         self._read_goals()
-        if self._n_parts <= FEW_PARTS:
+        if self.n_goals <= FEW_PARTS:
             self._rejoin()
         return has_eased
 

@@ -24,7 +24,7 @@ from pylqs.solvers.blocks.layout import SCALE, SHORTFALL, Part, Room
 # Enough for a search that narrows the widest range that a table can hold down to one rounding.
 _MOST_CELLS = 1024
 # A corner is judged at a band that holds about this share of the need, where its bound (4.6) is highest.
-_BEST_SHARE = 0.67
+BEST_SHARE = 0.67
 
 
 @inline
@@ -36,7 +36,7 @@ def _inside(distance: Pointer, scale: float) -> Pointer:
 
 
 @inner
-def _highest(part: Part, room: Room, band: float, tolerance: float) -> tuple[float, float]:
+def highest(part: Part, room: Room, band: float, tolerance: float) -> tuple[float, float]:
     """Bounds on the best soft count, from above and from below. Its intercepts go in `room.spots`.
 
     A range of intercepts is cut into seven cells. On each, the count is at most the chord between the ends
@@ -109,9 +109,9 @@ def corner_value(criterion: Smooth, part: Part, room: Room, band: float) -> tupl
     upper = lower = 0.0
     n_moves = 0
     while True:
-        upper, lower = _highest(part, room, wide, tolerance)
+        upper, lower = highest(part, room, wide, tolerance)
         share = max((upper - base) / (need - base), 1e-6)
-        room.hint[SCALE], room.hint[SHORTFALL] = wide * _BEST_SHARE / share, abs(need - upper)
+        room.hint[SCALE], room.hint[SHORTFALL] = wide * BEST_SHARE / share, abs(need - upper)
         is_wider = wide > max(band, 1e-30)
         if n_moves < 12 and (share < 0.5 or (share > 0.85 and is_wider)):
             wide = max(band, room.hint[SCALE] / (1 + n_moves * n_moves * (share > 0.85)), 1e-30)
@@ -128,4 +128,4 @@ def corner_value(criterion: Smooth, part: Part, room: Room, band: float) -> tupl
 @inner
 def place(criterion: Smooth, part: Part, room: Room, width: float) -> None:
     """Put the intercepts with the highest soft count at `width` in `room.spots`."""
-    _highest(part, room, max(width, 1e-30), 1e-9 * part.n_rows)
+    highest(part, room, max(width, 1e-30), 1e-9 * part.n_rows)

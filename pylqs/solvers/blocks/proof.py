@@ -2,18 +2,17 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
 from pylqs.criteria import estimator_of, objective_of
 from pylqs.kernels.jit import source_digest
-from pylqs.problem import EPS
-from pylqs.solvers.blocks.boxes import first_tasks
-from pylqs.solvers.blocks.chart import Chart, Fit
+from pylqs.problem import EPS, Floats
 from pylqs.solvers.blocks.fits import FEW_PARTS, Fits
-from pylqs.solvers.blocks.search import ENGINE, BlockJob, Find, read_find
+from pylqs.solvers.blocks.search import ENGINE
 from pylqs.solvers.exact.proof import Unprovable, pack, unpack
-from pylqs.solvers.exact.tasks import Crew, Frontier
+from pylqs.solvers.exact.tasks import AnyJob, Crew, Frontier
 from pylqs.solvers.run import allowed_gap
 
 # A search that has done less work than this starts again when its chart no longer suits the best fit.
@@ -27,7 +26,7 @@ def _digest() -> np.ndarray:
 class BlockProof:
     """A search that would show that no fit is narrower than `target`, which may only fall while it runs."""
 
-    def __init__(self, fits: Fits, crew: Crew) -> None:
+    def __init__(self, fits: Fits[Any, Any], crew: Crew) -> None:
         self.fits, self.crew, self.run = fits, crew, fits.run
         # A small gap keeps some room for the rounding of the coefficients.
         gap = allowed_gap(self.run.settings.gap)
@@ -49,14 +48,11 @@ class BlockProof:
         self.chart, self.target = fits.chart, self._wanted()
         if not (self.chart.is_faithful and 0 < self.target < math.inf):
             raise Unprovable
-        parts, self._has_eased = fits.aim(self.target), False
-        self.frontier = Frontier(ENGINE, first_tasks(parts, fits.parts.terms[parts]))
+        self.frontier, self._has_eased = Frontier(ENGINE, fits.aim(self.target)), False
         self.is_whole, self.is_rung_blocked = True, False
 
-    def job(self, target: float) -> BlockJob:
-        fits, whole = self.fits, self.chart.layout
-        layout = whole._replace(needs=fits.needs, limits=fits.limits, margin=min(self._gap, 1e-3) / 32)
-        return BlockJob(fits.criterion, layout, target / self.chart.unit)
+    def job(self, target: float) -> AnyJob:
+        return self.fits.job(self.chart, target, min(self._gap, 1e-3) / 32)
 
     def advance(self, frontier: Frontier, target: float) -> bool:
         """Work on `frontier` for a while. If that refutes it, record the bound and return True."""
@@ -65,13 +61,12 @@ class BlockProof:
         is_main = frontier is self.frontier
         self.work += is_main * sum(report.work for report in reports)
         if len(frontier.tasks):
-            n_terms = len(self.chart.origin())
-            finds = [read_find(report.point, n_terms) for report in reports if report.point is not None]
-            if finds:
+            points = [report.point for report in reports if report.point is not None]
+            if points:
                 # The clock decides when rungs are climbed, so what they meet must not steer the search.
                 self.is_rung_blocked = not is_main
                 if is_main:
-                    self._learn(finds, target)
+                    self._learn(points, target)
             return False
         self.run.prove(objective_of(self.run.problem, target * self.fits.proved_share()) * (1 - 8 * EPS))
         if is_main:
@@ -83,9 +78,9 @@ class BlockProof:
                 self.begin()
         return True
 
-    def _learn(self, finds: list[Find], target: float) -> None:
+    def _learn(self, points: list[Floats], target: float) -> None:
         """Get past the places where the search stopped. If no fit there does that, rounding is the cause."""
-        if self.fits.learn(self.chart, finds, self.target):
+        if self.fits.learn(self.chart, points, self.target):
             self._has_eased = True
         elif not self._wanted() < target * (1 - 1e-13):
             raise Unprovable
@@ -96,8 +91,8 @@ class BlockProof:
         wanted = self._wanted()
         if self.run.width == 0 or (self.fits.is_aimed and not wanted < self.target):
             return
-        if len(self.fits.needs) > 1:
-            if len(self.fits.needs) <= FEW_PARTS or not self.fits.is_aimed:
+        if self.fits.n_goals > 1:
+            if self.fits.n_goals <= FEW_PARTS or not self.fits.is_aimed:
                 self.begin()
         elif wanted < self.target * (0.9 if self.frontier.work < _YOUNG else 0.3):
             self.begin()
@@ -106,34 +101,21 @@ class BlockProof:
 
     def saved(self) -> dict[str, np.ndarray]:
         """The state as plain arrays."""
-        return pack(ENGINE, self.frontier) | {
-            "digest": _digest(),
-            "axes": self.fits.parts.axes,
-            "intercepts": self.chart.centre.intercepts,
-            "slopes": self.chart.centre.slopes,
-            "needs": self.fits.needs.copy(),
-            "limits": self.fits.limits.copy(),
-            "scalars": np.array([self.chart.unit, self.target, self.work]),
-        }
+        scalars = np.array([self.chart.unit, self.target, self.work])
+        return (
+            pack(ENGINE, self.frontier)
+            | self.fits.saved(self.chart)
+            | {"digest": _digest(), "scalars": scalars}
+        )
 
     def restore(self, state: Mapping[str, np.ndarray]) -> bool:
         """Continue from `saved` state, unless it is of other code or a lower target than is wanted now."""
-        fits = self.fits
-        if (
-            not np.array_equal(state.get("digest", ()), _digest())
-            or state["axes"].shape != fits.parts.axes.shape
-        ):
+        if not np.array_equal(state.get("digest", ()), _digest()):
             return False
         unit, target, work = state["scalars"].tolist()
-        if target < self._wanted() * (1 - 1e-11):
+        if target < self._wanted() * (1 - 1e-11) or (chart := self.fits.restore(state, unit, target)) is None:
             return False
-        fits.parts.use_axes(np.array(state["axes"]))
-        fits.recentre()
-        self.chart = Chart(
-            fits.parts, fits.y, Fit(np.array(state["intercepts"]), np.array(state["slopes"])), unit
-        )
-        self.target, self.work, self.frontier = target, work, unpack(ENGINE, ENGINE, state)
-        fits.resume(np.array(state["needs"]), np.array(state["limits"]), target)
+        self.chart, self.target, self.work, self.frontier = chart, target, work, unpack(ENGINE, ENGINE, state)
         self.is_whole = True
         self.follow()
         return True

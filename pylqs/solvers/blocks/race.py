@@ -7,19 +7,17 @@ import contextlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from pylqs.criteria import criterion_of, estimator_of
 from pylqs.problem import Problem
-from pylqs.solvers.blocks.boxes import MOST_AXES
-from pylqs.solvers.blocks.detection import Blocks, find_blocks
+from pylqs.solvers.blocks.detection import Blocks
 from pylqs.solvers.blocks.fits import Fits
-from pylqs.solvers.blocks.forms import can_prove, own_slopes, shared_slopes
-from pylqs.solvers.blocks.mixed_slopes import search_mixed
+from pylqs.solvers.blocks.forms import fits_for
 from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.blocks.search import ENGINE
-from pylqs.solvers.blocks.slope_space import constrained_columns
 from pylqs.solvers.coordinates import OutOfTime
 from pylqs.solvers.exact.certify import new_crew, solve_certified
 from pylqs.solvers.exact.driver import drive
@@ -57,28 +55,7 @@ def _head_start(problem: Problem, blocks: Blocks) -> float:
     return _HEAD_START if problem.n_coefs <= _FEW_COEFS and problem.x.size <= _FEW_ENTRIES else 0.0
 
 
-def _search_for(run: Run, blocks: Blocks) -> tuple[Fits, bool]:
-    """The search that suits, and whether it covers exactly the model's fits."""
-    if blocks.local.shape[1] == 1:
-        return shared_slopes(run, blocks), True
-    if not len(blocks.source):
-        return own_slopes(run, blocks), blocks.is_exact
-    plain = find_blocks(run.problem.x, constrained_columns(run.problem), local_slopes=False)
-    assert plain is not None
-    return shared_slopes(run, plain), True
-
-
-def _fit_mixed(run: Run, blocks: Blocks) -> bool:
-    """Fit a model with too many slopes of both kinds for a proof. Says if searching them all may gain."""
-    n_slopes = run.problem.n_coefs - blocks.n_blocks
-    is_mixed = blocks.local.shape[1] > 1 and len(blocks.source) > 0
-    if not is_mixed or n_slopes <= MOST_AXES or run.problem.constraints is not None:
-        return True
-    search_mixed(run, blocks)
-    return n_slopes <= _MANY_COEFS
-
-
-def _adopt(fits: Fits) -> None:
+def _adopt(fits: Fits[Any, Any]) -> None:
     """Start from the run's best fit, if it is better than any that `fits` has."""
     run = fits.run
     if run.coef is not None and run.width < fits.width * (1 - 1e-9):
@@ -91,7 +68,7 @@ def _offer_something(run: Run) -> None:
         run.offer(np.zeros(run.problem.n_coefs))
 
 
-def _search_thoroughly(fits: Fits) -> None:
+def _search_thoroughly(fits: Fits[Any, Any]) -> None:
     fits.search(is_thorough=True)
     if (fits.run.settings.nsamp, fits.run.settings.psamp) != (None, None):
         offer_resampled(fits.run)
@@ -101,9 +78,7 @@ def _search_thoroughly(fits: Fits) -> None:
 def fit_blocks(run: Run, blocks: Blocks) -> None:
     """The solver "heuristic"."""
     with contextlib.suppress(OutOfTime):
-        if not _fit_mixed(run, blocks):
-            return
-        fits = _search_for(run, blocks)[0]
+        fits = fits_for(run, blocks)[0]
         _adopt(fits)
         fits.search(is_thorough=False)
         _search_thoroughly(fits)
@@ -147,16 +122,14 @@ class _Race:
             if run.is_optimal or not run.tick():
                 return
         run.solver = ENGINE
-        if self.uses_heuristic and not _fit_mixed(run, blocks):
-            return
-        fits, is_exact = _search_for(run, blocks)
+        fits, is_exact = fits_for(run, blocks)
         _adopt(fits)
         if self.uses_heuristic and not self.saved:
             fits.search(is_thorough=False)
         elif fits.width == math.inf:
             fits.adopt(np.zeros(problem.n_rows))
         with contextlib.suppress(Unprovable):
-            if is_exact and can_prove(fits) and not run.is_optimal:
+            if is_exact and fits.can_prove() and not run.is_optimal:
                 self.has_tried = True
                 self._prove(BlockProof(fits, self.crew))
         if not run.is_optimal and run.tick():

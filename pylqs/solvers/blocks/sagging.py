@@ -3,12 +3,26 @@
 Bit j of a corner's number is its side on the j-th of the axes along which the box has a width.
 """
 
-from pylqs.kernels.jit import inner
+from pylqs.kernels.jit import inline, inner
 from pylqs.kernels.least_squares import nearest_feasible
-from pylqs.kernels.memory import Pointer, at, carve, copy, dot, float_parts, floats, release
+from pylqs.kernels.memory import Pointer, at, carve, clear, copy, dot, float_parts, floats, release
+from pylqs.kernels.simd import WIDTH
 from pylqs.problem import EPS
 from pylqs.solvers.blocks.boxes import Box
 from pylqs.solvers.blocks.layout import Part, constraint_range
+
+
+@inline
+def place_corner(part: Part, box: Box, corner: int, point: Pointer, n_slots: int) -> int:
+    """Write a corner's `point`, and return the slot in which to remember it."""
+    code = 0
+    clear(point, WIDTH)
+    for term in range(part.n_terms):
+        point[term] = box.mid[term] + box.half[term] * (2 * (corner & 1) - 1)
+        corner >>= box.half[term] > 0
+        code = (code + int(point[term] * 2.0**40)) * 0x1E3779B97F4A7C15
+        code ^= code >> 32
+    return ((code & 0x7FFFFFFF) * n_slots) >> 31
 
 
 @inner

@@ -6,10 +6,11 @@ import numpy as np
 
 from pylqs.criteria import band_of
 from pylqs.criteria.quantile import Quantile
-from pylqs.problem import Floats, Ints
+from pylqs.problem import Floats
+from pylqs.solvers.blocks.boxes import first_tasks
 from pylqs.solvers.blocks.chart import Chart, Fit, Starts
-from pylqs.solvers.blocks.fits import Fits
-from pylqs.solvers.blocks.search import Find
+from pylqs.solvers.blocks.fits import PartFits
+from pylqs.solvers.blocks.search import read_find
 
 # No compiled call does much more work than this, so that the time limit and Ctrl-C are noticed.
 _SLICE = 3e7
@@ -17,7 +18,7 @@ _QUICK_WORK, _THOROUGH_WORK = 1e7, 4e8
 _ROUNDS, _STEPS = 30, 300
 
 
-class SharedSlopes(Fits):
+class SharedSlopes(PartFits):
     def remeasure(self) -> None:
         self.width *= 1 + 1e-3
         self._polish(self.chart, self.chart.starts(self.chart.origin()))
@@ -87,13 +88,11 @@ class SharedSlopes(Fits):
                 if not starts.widths[0] < before * (1 - 1e-10):
                     break
 
-    def aim(self, target: float) -> Ints:
+    def aim(self, target: float) -> Floats:
         self.needs[0] = self.criterion.need
-        return np.zeros(1, dtype=np.int64)
+        return first_tasks(np.zeros(1, dtype=np.int64), self.parts.terms)
 
-    def learn(self, chart: Chart, finds: list[Find], target: float) -> bool:
-        self._polish(chart, chart.starts(np.array([find.point for find in finds[:8]])))
+    def learn(self, chart: Chart, points: list[Floats], target: float) -> bool:
+        finds = [read_find(point, len(chart.origin())) for point in points[:8]]
+        self._polish(chart, chart.starts(np.array([find.point for find in finds])))
         return False
-
-    def proved_share(self) -> float:
-        return 1.0

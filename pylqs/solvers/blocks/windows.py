@@ -29,7 +29,7 @@ def _sort_block(part: Part, room: Room, block: int) -> int:
 
 
 @inner
-def _window_costs(part: Part, room: Room, costs: Pointer) -> None:
+def window_costs(part: Part, room: Room, costs: Pointer) -> None:
     """For each block and count, a lower bound (4.4) on the least sum of squares of that many rows.
 
     Sums run from each window's own first value, so no far row can spoil them.
@@ -93,7 +93,7 @@ def _against_limits(part: Part, room: Room, costs: Pointer, aim: float) -> tuple
 def corner_value(criterion: Trimmed, part: Part, room: Room, band: float) -> tuple[float, float, bool]:
     """The trimmed sum less band**2 at the point in `room`, its price, and whether the point is within."""
     costs, counts = floats(part.n_rows + WIDTH), ints(part.n_blocks)
-    _window_costs(part, room, costs)
+    window_costs(part, room, costs)
     aim = band * band * (1 + 8 * EPS)
     if part.has_limits:
         value, price = _against_limits(part, room, costs, aim)
@@ -111,7 +111,7 @@ def place(criterion: Trimmed, part: Part, room: Room, width: float) -> None:
     """Put the best intercepts for the point in `room` in its `spots`."""
     costs, lanes = float_parts(part.n_rows + WIDTH, 2 * WIDTH)
     counts = ints(part.n_blocks)
-    _window_costs(part, room, costs)
+    window_costs(part, room, costs)
     share_rows(_knapsack(part, room, costs), 0.0, 1e-12, counts)
     for block in range(part.n_blocks):
         length, count, least = _sort_block(part, room, block), max(counts[block], 1), math.inf
