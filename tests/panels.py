@@ -1,5 +1,6 @@
 """Seeded problems with factors, in every shape that the search on blocks knows."""
 
+from contextlib import contextmanager
 from itertools import product
 from unittest import mock
 
@@ -8,12 +9,13 @@ import oracle
 import trials
 
 from pylqs.settings import Settings
-from pylqs.solvers.blocks import race
+from pylqs.solvers.blocks import forms, race
 from pylqs.solvers.blocks.detection import find_blocks
 from pylqs.solvers.blocks.slope_space import constrained_columns
 from pylqs.solvers.registry import solve
 
-SHAPES = ("levels", "one_slope", "two_slopes", "two_factors", "lines", "planes", "lines_and_slope")
+NESTED = ("lines_and_slope", "lines_and_dummy", "lines_and_both", "planes_and_dummy")
+SHAPES = ("levels", "one_slope", "two_slopes", "two_factors", "lines", "planes", *NESTED)
 STRAINS = (
     "none",
     "integers",
@@ -59,6 +61,9 @@ def _matrix(shape, slopes, n_levels, random):
         "lines": [coded * slopes[:, :1]],
         "planes": [coded * slopes[:, :1], coded * slopes[:, 1:]],
         "lines_and_slope": [coded * slopes[:, :1], slopes[:, 1:]],
+        "lines_and_dummy": [coded * slopes[:, :1], second[:, :1]],
+        "lines_and_both": [coded * slopes[:, :1], second[:, :1], slopes[:, 1:]],
+        "planes_and_dummy": [coded * slopes[:, :1], coded * slopes[:, 1:], second[:, :1]],
     }[shape]
     return np.hstack([coded, *others]), level
 
@@ -126,9 +131,12 @@ def trials_of(strain, seeds, shapes=SHAPES):
                 yield case, method, seed % 4 == 3
 
 
+@contextmanager
 def blocks_alone():
-    """A context in which the general searches neither race nor take over."""
-    return mock.patch.multiple(race, _FEW_COEFS=0, _MANY_COEFS=0, solve_certified=lambda run: None)
+    """The general searches neither race nor take over, and even a few slopes are searched nested."""
+    alone = mock.patch.multiple(race, _FEW_COEFS=0, _MANY_COEFS=0, solve_certified=lambda run: None)
+    with alone, mock.patch.object(forms, "_FEW_SLOPES", 0):
+        yield
 
 
 def solved(case, method, solver="auto", uses_heuristic=True, **settings):

@@ -101,7 +101,7 @@ def highest(part: Part, room: Room, band: float, tolerance: float) -> tuple[floa
 
 @inner
 def corner_value(criterion: Smooth, part: Part, room: Room, band: float) -> tuple[float, float, bool]:
-    """The bound (4.6) at the point in `room`, its price, and whether the point is within `band`."""
+    """The bound (4.6) at the point in `room`, its price, and whether the point may be within `band`."""
     band *= 1 + 8 * EPS
     need, finest = part.need, 0.05 * part.margin * part.n_rows
     wide, tolerance = max(band, room.hint[SCALE], 1e-30), max(0.04 * room.hint[SHORTFALL], finest)
@@ -122,7 +122,7 @@ def corner_value(criterion: Smooth, part: Part, room: Room, band: float) -> tupl
             tolerance = max(min(0.25 * tolerance, 0.04 * abs(need - upper)), finest)
         else:
             break
-    return wide * wide * (need * (1 - 4 * EPS) - upper), wide * wide * (1 + 4 * EPS), lower >= need
+    return wide * wide * (need * (1 - 4 * EPS) - upper), wide * wide * (1 + 4 * EPS), upper >= need
 
 
 @inner
