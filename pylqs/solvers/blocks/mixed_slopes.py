@@ -43,7 +43,7 @@ class MixedSlopes(Fits[NestedChart, MixedFit]):
         self.best = MixedFit(np.pad(intercepts[:, None], ((0, 0), (0, parts.space.n_free))), space.anchor)
         self.chart = self.chart_at(self.best, scale)
         rows = parts.sizes[:, 0] * (1 + parts.sizes[:, 0] / 50)
-        self._point_work = 30 * float(rows @ 12.0 ** (parts.terms - 1))
+        self._box_work = 30 * float(rows @ 12.0 ** (parts.terms - 1)) * 2.0 ** min(space.n_free, 30)
 
     def _offer_fit(self, fit: MixedFit) -> None:
         own = self._own_parts.own(Fit(fit.own[:, :1], fit.own[:, 1:]))
@@ -60,7 +60,7 @@ class MixedSlopes(Fits[NestedChart, MixedFit]):
         )
         return bool(
             space.n_free <= MOST_AXES
-            and self._point_work * 2**space.n_free <= _MOST_BOX_WORK
+            and self._box_work <= _MOST_BOX_WORK
             and space.is_exact
             and np.abs(self.frame.shared).max() < 1e150
             and super().can_prove()
@@ -159,7 +159,8 @@ class MixedSlopes(Fits[NestedChart, MixedFit]):
         return self.job(self.chart, target, 0.0).with_notes(tasks)
 
     def job(self, chart: NestedChart, target: float, margin: float) -> NestedJob:
-        return NestedJob(self.criterion, chart.layout._replace(margin=margin), chart.own, target / chart.unit)
+        layout, least = chart.layout._replace(margin=margin), min(16 * self._box_work, 2 * _SLICE)
+        return NestedJob(self.criterion, layout, chart.own, target / chart.unit, least)
 
     def learn(self, chart: NestedChart, points: list[Floats], target: float) -> bool:
         for found in points[:8]:

@@ -53,6 +53,8 @@ class Frame:
             (rest * self._root[:, None])[:: 1 + len(rest) // SAMPLE_ROWS],
         )
         if space.n_free:
+            # What the reweighting has nearly made zero must not pass for the typical size.
+            sample[np.abs(sample) < 0.01 * np.minimum(np.abs(sample).mean(axis=0), np.quantile(np.abs(sample), 0.98, axis=0))] = 0.0
             sweeps = 2 * space.n_free - 2 if counts else 0
             choose_axes(np.ascontiguousarray(sample), self.axes, -1, np.ones(len(sample)), sweeps, 1.0)
 

@@ -100,11 +100,11 @@ def _link_through(nest: Nest, pivot: int, second: int, end: int, chains: Pointer
             a, b, c = across[pivot], across[second], across[row]
             factors, doubt = (b - c, c - a, a - b), doubt * max(abs(a), abs(b), abs(c))
         run = run_doubt = rise = extent = 0.0
-        for place, member in enumerate((pivot, second, row)):
+        for factor, member in ((factors[0], pivot), (factors[1], second), (factors[2], row)):
             centre, radius = nest.room.centre[member], nest.room.clipped[member]
-            run, run_doubt = run + factors[place] * along[member], run_doubt + doubt * abs(along[member])
-            rise += factors[place] * centre
-            extent += abs(factors[place]) * radius + doubt * (abs(centre) + radius)
+            run, run_doubt = run + factor * along[member], run_doubt + doubt * abs(along[member])
+            rise += factor * centre
+            extent += abs(factor) * radius + doubt * (abs(centre) + radius)
         room.low[count], room.high[count], members[count] = -1e300, 1e300, row
         if abs(run) > 2 * run_doubt + 1e-100:
             extent = (extent + (abs(rise) + extent) * (2 * run_doubt / abs(run) + 8 * EPS)) / abs(run)

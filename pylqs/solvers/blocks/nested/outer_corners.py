@@ -1,7 +1,6 @@
 """The test of a box of shared slopes for LTS and S, from the values at its corners, (4.9).
 
-A corner costs a search of every block. So a box hands its corners down in its notes, and those of its
-neighbours are remembered.
+A corner costs a search of every block. So corners are remembered, and a task takes its own with it.
 """
 
 import math
@@ -11,7 +10,7 @@ from pylqs.criteria.estimator import Criterion
 from pylqs.criteria.smooth import Smooth
 from pylqs.criteria.trimmed import Trimmed
 from pylqs.kernels.jit import hook, inline, inner
-from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, release
+from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, floats, release
 from pylqs.kernels.simd import WIDTH, load, peak, size
 from pylqs.problem import EPS
 from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, OPEN, Box
@@ -28,7 +27,7 @@ from pylqs.solvers.blocks.sagging import place_corner, stays_above
 _BOUND, _PRICE, _SLACK, _SLOT = range(WIDTH, WIDTH + 4)
 _N_SLOTS = 4096
 N_MEMORY = _N_SLOTS * _SLOT
-# After the lines, a box's notes hold the sum of its parent's sags, and its parent's corners.
+# After the lines, a box's notes hold the sum of its parent's sags, and in a task its known corners.
 _SAG, _CORNERS = range(2)
 
 
@@ -42,36 +41,40 @@ def _value_at(criterion: Criterion, nest: Nest, request: Request) -> Any:
 
 
 @inner
+def carry(criterion: Criterion, nest: Nest, quest: Quest, box: Box, is_leaving: bool) -> None:
+    """Copy a task's corners from the memory to its notes, or back. Each says whose it is."""
+    corners, point = at(box.notes, nest.outer.n_blocks * nest.width + _CORNERS), floats(WIDTH)
+    for number in range(1 << (nest.outer.n_terms - 1)):
+        slot = at(quest.memory, _SLOT * place_corner(nest.outer, box, number, point, _N_SLOTS))
+        noted = at(corners, number * _SLOT)
+        if _is_at(slot if is_leaving else noted, point):
+            copy(slot if is_leaving else noted, noted if is_leaving else slot, _SLOT)
+    release(point)
+
+
+@inner
 def examine(criterion: Criterion, nest: Nest, quest: Quest, box: Box) -> int:
     outer, notes = nest.outer, at(box.notes, nest.outer.n_blocks * nest.width)
     n_corners, price, outcome = 1 << (outer.n_terms - 1), 0.0, OPEN
-    corners, values, sags = float_parts(n_corners * _SLOT, n_corners, WIDTH)
+    corner, values, sags = float_parts(_SLOT, n_corners, WIDTH)
     # Multiples of a constraint cancel the values' slope, so where one crosses they must be right to the sag.
     tolerance = 0.05 * notes[_SAG] if notes[_SAG] and _is_crossed(outer, box) else math.inf
     for number in range(n_corners):
-        corner = at(corners, number * _SLOT)
         slot = at(quest.memory, _SLOT * place_corner(outer, box, number, corner, _N_SLOTS))
-        for known in range(n_corners):
-            if not _serves(slot, corner, tolerance) and _serves(
-                at(notes, _CORNERS + known * _SLOT), corner, tolerance
-            ):
-                copy(at(notes, _CORNERS + known * _SLOT), slot, _SLOT)
         if not _serves(slot, corner, tolerance):
             if _evaluate(criterion, nest, quest, box.notes, tolerance, corner) or nest.cursor[HAS_FAILED]:
                 outcome = HOLDS_FIT
                 break
             copy(corner, slot, _SLOT)
-        copy(slot, corner, _SLOT)
-        values[number], price = corner[_BOUND], max(price, corner[_PRICE])
+        values[number], price = slot[_BOUND], max(price, slot[_PRICE])
     if outcome == OPEN:
-        copy(corners, at(notes, _CORNERS), n_corners * _SLOT)
         set_box(outer, nest.room, box.mid, box.half)
         toll, notes[_SAG] = _bend(nest, box, weight_of(criterion), price, sags)
         if stays_above(outer, box, values, sags, toll) or (
             box.mid[0] == box.half[0] and slides(nest, box, 2 * quest.band * box.half[0])
         ):
             outcome = CLOSED
-    release(corners)
+    release(corner)
     return outcome
 
 
@@ -88,7 +91,12 @@ def _is_crossed(outer: Part, box: Box) -> bool:
 def _serves(known: Pointer, corner: Pointer, tolerance: float) -> bool:
     """Whether what is `known` is of this corner, and close enough."""
     most = 2 * LEEWAY * tolerance if tolerance < math.inf else 2 * known[_BOUND]
-    return peak(size(load(known, 0) - load(corner, 0))) == 0 and known[_SLACK] <= most
+    return _is_at(known, corner) and known[_SLACK] <= most
+
+
+@inline
+def _is_at(known: Pointer, point: Pointer) -> bool:
+    return peak(size(load(known, 0) - load(point, 0))) == 0
 
 
 @inner

@@ -32,13 +32,18 @@ from pylqs.solvers.blocks.nested.nest import (
 from pylqs.solvers.blocks.overlaps import count_at
 
 N_MEMORY = 1
-_MOST_DROPPED = 24
-# The rows' ranges, as a share of the band, under which circuits are tried: block by block, and jointly.
-_FINE, _FINER = 0.1, 0.03
+_MOST_DROPPED, _MOST_NODES = 24, 2000
+# Circuits are tried on a box whose rows move by less than this share of the band.
+_FINE = 0.2
 
 
 def n_notes(n_blocks: int, n_terms: int) -> int:
     return n_blocks
+
+
+@inline
+def carry(criterion: Quantile, nest: Nest, quest: Quest, box: Box, is_leaving: bool) -> None:
+    """A task's notes hold all that is known."""
 
 
 class _Tally(NamedTuple):
@@ -194,20 +199,26 @@ def _try_circuits(
 ) -> int:
     """Lower each block's count to what it can hold at one point of the box; then seek one point for all."""
     n_blocks, need = nest.outer.n_blocks, int(nest.outer.need)
-    most_nodes = int(min(8 * _FINE / (coarseness + 1e-12), 2000))
     spare = _sum(tally.most, 0, n_blocks) - need
     for block in range(n_blocks):
-        while spare >= 0:
+        most_nodes = _most_nodes(coarseness, size_of(nest, block) / 20)
+        while spare >= 0 and most_nodes >= 8:
             choice = Choice(block, block + 1, tally.is_out, tally.lines)
             if _resolve(criterion, nest, quest, box, tally, choice, tally.most[block], most_nodes) != CLOSED:
                 break
             tally.most[block], spare = tally.most[block] - 1, spare - 1
-    if spare < 0:
-        return CLOSED
-    if coarseness > _FINER or (most_nodes < 2000 and not most_nodes >> min(2 * spare, 16)):
-        return OPEN
+    most_nodes = _most_nodes(coarseness, nest.outer.n_rows / 100)
+    # Each row to spare multiplies the choices.
+    if spare < 0 or (most_nodes < _MOST_NODES and not most_nodes >> min(3 + 2 * spare, 16)):
+        return CLOSED if spare < 0 else OPEN
     choice = Choice(0, n_blocks, tally.is_out, tally.lines)
     return _resolve(criterion, nest, quest, box, tally, choice, need, most_nodes)
+
+
+@inline
+def _most_nodes(coarseness: float, size: float) -> int:
+    """The programs that a box is worth. On many rows it has to be finer to leave few of them undecided."""
+    return int(min(8 * _FINE / (coarseness * (1 + size) + 1e-12), _MOST_NODES))
 
 
 @inner

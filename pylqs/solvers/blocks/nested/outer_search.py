@@ -15,7 +15,7 @@ from pylqs.kernels.jit import entry, hook
 from pylqs.kernels.memory import at, clear, copy, float_parts, release
 from pylqs.kernels.simd import WIDTH
 from pylqs.problem import Floats
-from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, TASK_LENGTH, Box, box_at
+from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, OPEN, TASK_LENGTH, Box, box_at
 from pylqs.solvers.blocks.halving import MOST_LEVELS, best_axis, halve, is_infeasible
 from pylqs.solvers.blocks.layout import Layout
 from pylqs.solvers.blocks.nested import outer_corners, outer_counts
@@ -32,6 +32,11 @@ def _examine(criterion: Criterion, nest: Nest, quest: Quest, box: Box) -> Any:
     """Close the box, or stop at a point that seems to be within the band, or score its axes."""
 
 
+@hook({kind: module.carry for kind, module in _TESTS.items()})
+def _carry(criterion: Criterion, nest: Nest, quest: Quest, box: Box, is_leaving: bool) -> Any:
+    """Move what is known of a task's box from its notes to the memory, or back if it `is_leaving`."""
+
+
 class NestedJob(NamedTuple):
     """A search to show that no fit is within `band`. A report's point is for `read_point`."""
 
@@ -39,6 +44,7 @@ class NestedJob(NamedTuple):
     table: Layout
     own: OwnTable
     band: float
+    least_budget: float = 0.0
 
     def with_notes(self, tasks: Floats) -> Floats:
         n_blocks = len(self.own.terms)
@@ -51,8 +57,9 @@ class NestedJob(NamedTuple):
     def work_on(self, tasks: Floats, budget: float) -> Report:
         out = np.empty((2 * len(tasks) + MOST_LEVELS, tasks.shape[1]))
         found, n_memory = np.zeros(WIDTH + self._n_line_values()), _TESTS[type(self.criterion)].N_MEMORY
+        budget = budget and max(_STRETCH * budget, self.least_budget)
         n_left, nodes, work, is_stopped = _search(
-            self.criterion, self.table, self.own, n_memory, self.band, tasks, _STRETCH * budget, out, found
+            self.criterion, self.table, self.own, n_memory, self.band, tasks, budget, out, found
         )
         return Report(out[:n_left].copy(), nodes, work, found if is_stopped else None)
 
@@ -86,11 +93,13 @@ def _search(
     for index in range(tasks.shape[0]):
         copy(at(tasks, index * length), records, length)
         n_stacked, is_due = 1, not (is_stopped or is_paused)
+        if is_due:
+            _carry(criterion, nest, quest, box_at(records, scores), False)
         while is_due:
             record = at(records, (n_stacked - 1) * length)
             box, nodes = box_at(record, scores), nodes + 1
             outcome = CLOSED if is_infeasible(nest.outer, box) else _examine(criterion, nest, quest, box)
-            axis = -1 if outcome == CLOSED or outcome == HOLDS_FIT else best_axis(nest.outer, box)
+            axis = best_axis(nest.outer, box) if outcome == OPEN else -1
             if axis >= 0:
                 halve(record, length, axis)
             elif outcome != CLOSED:
@@ -99,9 +108,13 @@ def _search(
                 copy(at(record, TASK_LENGTH), at(found, WIDTH), found.shape[0] - WIDTH)
                 is_stopped = True
             n_stacked += (axis >= 0) - (outcome == CLOSED)
-            is_due = 0 < n_stacked < MOST_LEVELS and not is_stopped and work_of(nest) < budget
+            # Two new halves share corners, which they would each have to find if they left apart.
+            has_time = work_of(nest) < budget * (1 + (axis >= 0))
+            is_due = 0 < n_stacked < MOST_LEVELS and not is_stopped and has_time
             # Only one task may leave a whole stack, for which `out` has room.
             is_paused = budget > 0 and (n_stacked > 0 or work_of(nest) >= budget)
+        for level in range(n_stacked):
+            _carry(criterion, nest, quest, box_at(at(records, level * length), scores), True)
         copy(records, at(out, n_left * length), n_stacked * length)
         n_left += n_stacked
     work = work_of(nest)
