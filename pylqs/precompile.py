@@ -43,7 +43,7 @@ def _calls(method: str) -> Iterator[dict[str, Any]]:
         yield line | {"solver": "rows", "subset": np.arange(_N_ROWS) < 12}
     yield line | {"solver": "progress", "nsamp": "exact"}
     yield line | {"solver": "progress", "nsamp": 10}
-    for formula in ("y ~ g + x", "y ~ g * x"):  # Blocks with a shared slope, and with their own.
+    for formula in ("y ~ g + x", "y ~ g * x", "y ~ g * x + I(x**2)"):  # Shared slopes, own slopes, and both.
         yield {"formula": formula, "data": data, "gap": 0.5}
     if method == "lqs":
         yield line | {"solver": "subgradient", "solver_options": {"runs": 1}}

@@ -1,6 +1,5 @@
 """Seeded problems with factors, in every shape that the search on blocks knows."""
 
-from contextlib import contextmanager
 from itertools import product
 from unittest import mock
 
@@ -9,7 +8,7 @@ import oracle
 import trials
 
 from pylqs.settings import Settings
-from pylqs.solvers.blocks import forms, race
+from pylqs.solvers.blocks import race
 from pylqs.solvers.blocks.detection import find_blocks
 from pylqs.solvers.blocks.slope_space import constrained_columns
 from pylqs.solvers.registry import solve
@@ -131,12 +130,9 @@ def trials_of(strain, seeds, shapes=SHAPES):
                 yield case, method, seed % 4 == 3
 
 
-@contextmanager
 def blocks_alone():
-    """The general searches neither race nor take over, and even a few slopes are searched nested."""
-    alone = mock.patch.multiple(race, _FEW_COEFS=0, _MANY_COEFS=0, solve_certified=lambda run: None)
-    with alone, mock.patch.object(forms, "_FEW_SLOPES", 0):
-        yield
+    """A context in which the general searches neither race nor take over."""
+    return mock.patch.multiple(race, _FEW_COEFS=0, _MANY_COEFS=0, solve_certified=lambda run: None)
 
 
 def solved(case, method, solver="auto", uses_heuristic=True, **settings):

@@ -211,7 +211,11 @@ class _Writer:
         if blocks is not None:
             # With only an intercept in each block, one claim will do, if the rules for blocks suit it.
             is_simple = blocks.local.shape[1] == 1 and problem.method != "S" and problem.root_weights is None
-            if blocks.is_exact and not blocks.source.size and problem.constraints is None and not is_simple:
+            if (
+                not (blocks.rounded.size or blocks.source.size)
+                and problem.constraints is None
+                and not is_simple
+            ):
                 parts, claims = (
                     blocks.block,
                     claims_for(problem, blocks, self.resid, bound, width, self.budget),

@@ -96,7 +96,13 @@ def _proof(record: Record) -> list[str]:
         paragraphs.append(
             "The raw fit meets the constraints, and the bound covers only coefficients that do."
         )
-    if solution.scope == "box" and "box" in solution.details:
+    if solution.scope == "box" and solution.solver == "blocks":
+        paragraphs.append(
+            "The model matrix holds rounded products of slopes with contrasts. The box limits only their "
+            f"coefficients, and allows each at least {min(solution.details['box'][1]):.2g} in size. "
+            "Treatment or sum contrasts give the same fits with nothing rounded, and a global proof."
+        )
+    elif solution.scope == "box" and "box" in solution.details:
         sides = zip(record.design.names, *solution.details["box"], strict=True)
         paragraphs.append(
             "The box covers at least "

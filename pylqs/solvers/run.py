@@ -66,9 +66,8 @@ class Run:
         if earlier is not None:
             self._trace = [tuple(line) for line in earlier.trace.tolist()]
             self._seconds_before, self.nodes = earlier.seconds, earlier.nodes
-            if earlier.scope == "global":
-                self.lower_bound, self.frontier = earlier.lower_bound, earlier.frontier
-            else:
+            self.lower_bound, self.frontier = earlier.lower_bound, earlier.frontier
+            if earlier.scope != "global":
                 self.retract()
             self.offer(earlier.coef)
 

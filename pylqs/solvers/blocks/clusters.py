@@ -19,7 +19,7 @@ _BLUR = 2.0**-80
 
 
 @inner
-def cluster_end(room: Room, first: int, start: int, length: int) -> int:
+def _cluster_end(room: Room, first: int, start: int, length: int) -> int:
     """Where the cluster that begins at `start` of the block's sorted intervals ends."""
     high, end = room.high[first + room.order[start]], start + 1
     while end < length and room.keys[end] <= high:
@@ -43,7 +43,7 @@ def is_free(part: Part, room: Room, mid: Pointer, half: Pointer) -> bool:
         sort(at(room.low, first), length, room)
         start = 0
         while start < length and room.keys[start] < math.inf:
-            end = cluster_end(room, first, start, length)
+            end = _cluster_end(room, first, start, length)
             leader = at(part.regressors, (first + room.order[start]) * width)
             for place in range(start + 1, end):
                 row = at(part.regressors, (first + room.order[place]) * width)
@@ -143,7 +143,7 @@ def curvatures(
         sort(at(room.low, first), length, room)
         start, most, most_shares, most_loose = 0, spread(0.0), spread(0.0), 0
         while start < length:
-            end, anchor = cluster_end(room, first, start, length), first + room.order[start]
+            end, anchor = _cluster_end(room, first, start, length), first + room.order[start]
             for place in range(start + 1, end):
                 row = first + room.order[place]
                 anchor = row if room.radius[row] < room.radius[anchor] else anchor

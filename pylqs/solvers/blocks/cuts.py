@@ -69,7 +69,7 @@ def excess_of(basis: Basis) -> float:
 
 @inner
 def bring_wall(part: Part, basis: Basis, mid: Pointer, half: Pointer, point: Pointer, is_first: bool) -> bool:
-    """Write the basis's `point`. If it breaks a side of the box or a constraint, make that the one to enter."""
+    """Write the basis's `point`. If it breaks a side of the box or a constraint, let that enter next."""
     terms, order = basis.terms, basis.terms + 1
     line, side, worst = at(basis.lines, order * order), -1, 1 + 1e-11
     clear(line, order)

@@ -34,9 +34,9 @@ class Blocks:
         For each shared column, its position in the matrix, or -1 for an indicator.
     local_basis, shared_basis : (blocks, d, p) and (k, p) ndarray
         The coefficients of the matrix that give each of those columns, to within rounding.
-    is_exact : bool
-        Whether the two forms have exactly the same span. If not, the matrix holds rounded products of a
-        regressor with contrasts, such as polynomial ones, and the spans agree but for that rounding.
+    rounded : ndarray
+        The columns that hold rounded products of a regressor with contrasts, such as polynomial ones. Each
+        entry is within 4 EPS of one for which the two forms have exactly the same span, relatively.
     """
 
     block: Ints
@@ -46,7 +46,7 @@ class Blocks:
     source: Ints
     local_basis: Floats
     shared_basis: Floats
-    is_exact: bool
+    rounded: Ints
 
     @property
     def n_blocks(self) -> int:
@@ -157,7 +157,7 @@ def _blocks_of(
         source=np.array(source, dtype=np.int64),
         local_basis=local_basis,
         shared_basis=np.array(basis, dtype=np.float64).reshape(len(basis), n_coefs),
-        is_exact=slopes.is_exact,
+        rounded=np.array(slopes.rounded, dtype=np.int64),
     )
 
 
@@ -167,17 +167,20 @@ class _LocalSlopes:
     def __init__(self, x: Floats, block: Ints, intercepts: Floats, places: Ints) -> None:
         self.columns, self.bases = [np.ones(len(x))], [intercepts]
         self.used: list[int] = []
-        self.is_exact = True
+        self.rounded: list[int] = []
         order = np.argsort(block, kind="stable")
-        self._x, self._block = x, block
+        self._x, self._block, self._intercepts = x, block, intercepts
         self._starts = np.searchsorted(block[order], np.arange(len(intercepts)))
-        self._order = order
-        touches = np.logical_or.reduceat((x[:, places] != 0)[order], self._starts)
-        n_touched = touches.sum(axis=0)
-        for carrier in places[n_touched == len(intercepts)].tolist():
-            others = np.setdiff1d(places, self.used)
-            if carrier not in self.used and len(others) >= len(intercepts):
-                self._take_multiples(x[:, carrier].copy(), others)
+        self._firsts, rows = order[self._starts], x[:, places][order]
+        touches = np.logical_or.reduceat(rows != 0, self._starts)
+        varies = np.maximum.reduceat(rows, self._starts) > np.minimum.reduceat(rows, self._starts)
+        n_touched, n_varied = touches.sum(axis=0), varies.sum(axis=0)
+        for place in np.argsort(-n_varied, kind="stable")[: np.count_nonzero(n_varied > 1)]:
+            # A block in which the carrier is constant, such as a single row, has no slope for it.
+            is_sloped = varies[:, place]
+            others = places[~np.isin(places, self.used) & ~varies[~is_sloped].any(axis=0)]
+            if places[place] in others and len(others) >= n_varied[place]:
+                self._take_multiples(x[:, places[place]] * is_sloped[block], is_sloped, others)
         first = len(self.columns)
         counts = np.zeros(len(intercepts), dtype=np.int64)
         for place in np.flatnonzero((n_touched == 1) & ~np.isin(places, self.used)):
@@ -192,26 +195,37 @@ class _LocalSlopes:
             self.bases[slot][owner, places[place]] = 1.0
             self.used.append(places[place])
 
-    def _take_multiples(self, carrier: Floats, places: Ints) -> None:
-        """Make `carrier` a local column, if as many columns as there are blocks are its multiples in each."""
-        x, block, n_blocks = self._x, self._block, len(self._starts)
-        pivots = np.lexsort((-np.abs(carrier), block))[self._starts]
+    def _take_multiples(self, carrier: Floats, is_sloped: Bools, places: Ints) -> None:
+        """Make `carrier` a local column, if as many columns as it has blocks are its multiples in each."""
+        x, block, n_sloped = self._x, self._block, np.count_nonzero(is_sloped)
+        pivots, members = (
+            np.lexsort((-np.abs(carrier), block))[self._starts],
+            np.flatnonzero(is_sloped[block]),
+        )
         with np.errstate(all="ignore"):
             ratios = x[np.ix_(pivots, places)] / carrier[pivots, None]
-            for rows in (slice(None, None, 1 + len(x) // 256), slice(None)):
+            for rows in (members[:: 1 + len(members) // 256], members):
                 actual = x[rows][:, places]
                 misfit = np.abs(ratios[block[rows]] * carrier[rows, None] - actual)
                 is_multiple = (misfit <= 3 * EPS * np.abs(actual)).all(axis=0)
                 places, ratios = places[is_multiple], ratios[:, is_multiple]
-                if len(places) < n_blocks:
+                if len(places) < n_sloped:
                     return
-        inverse = _inverse(ratios) if len(places) == n_blocks else None
+        inverse = _inverse(ratios[is_sloped]) if len(places) == n_sloped else None
         if inverse is None:
             return
-        # Only a product with a power of two is sure not to have been rounded.
-        is_exact = np.isin(np.abs(np.frexp(ratios)[0]), (0.0, 0.5)).all() and not misfit[:, is_multiple].any()
-        self.is_exact &= bool(is_exact)
+        # A product is sure not to have been rounded if its factors have few enough digits between them.
+        digits, carrier_digits = _digits(ratios[is_sloped]).max(axis=0), _digits(carrier).max()
+        is_exact = ((digits <= 1) | (digits + carrier_digits <= 53)) & ~misfit[:, is_multiple].any(axis=0)
+        basis = np.zeros_like(self.bases[0])
+        basis[np.ix_(is_sloped, places)] = inverse.T
         self.columns.append(carrier)
-        self.bases.append(np.zeros_like(self.bases[0]))
-        self.bases[-1][:, places] = inverse.T
+        self.bases.append(basis - basis @ x[self._firsts[~is_sloped]].T @ self._intercepts[~is_sloped])
         self.used += places.tolist()
+        self.rounded += places[~is_exact].tolist()
+
+
+def _digits(values: Floats) -> Ints:
+    """The binary digits from the first 1 of each value to its last."""
+    whole = np.ldexp(np.abs(np.frexp(values)[0]), 53).astype(np.int64)
+    return np.where(whole > 0, 54 - np.frexp(whole & -whole)[1], 0)

@@ -3,17 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
 from pylqs.criteria import band_of, criterion_of
 from pylqs.criteria.trimmed import Trimmed
-from pylqs.problem import Floats
+from pylqs.problem import Floats, Ints
 from pylqs.solvers.blocks.boxes import MOST_AXES
-from pylqs.solvers.blocks.chart import Chart, Fit, Parts
+from pylqs.solvers.blocks.chart import Chart
 from pylqs.solvers.blocks.detection import Blocks
+from pylqs.solvers.blocks.rounded_products import excused
 from pylqs.solvers.blocks.search import BlockJob
+from pylqs.solvers.blocks.sorted_rows import Fit, Parts
 from pylqs.solvers.coordinates import OutOfTime
 from pylqs.solvers.exact.tasks import AnyJob
 from pylqs.solvers.feasible_set import Space
@@ -21,6 +24,7 @@ from pylqs.solvers.run import Run
 
 # With no more parts than this, a better fit is joined and taken up at once, not when all have been searched.
 FEW_PARTS = 16
+NO_COLUMNS = np.empty(0, dtype=np.int64)
 
 
 class AnyChart(Protocol):
@@ -51,16 +55,21 @@ class Fits(ABC, Generic[ChartKind, FitKind]):
     """Finds good fits of `y`, and says what the search must refute to prove one.
 
     `width` is that of `best` before it is turned into coefficients, which `offer` does. `work` counts rough
-    nanoseconds. A search has a goal for each of `n_goals` parts, and those hold while it `is_aimed`.
+    nanoseconds. A search has a goal for each of `n_goals` parts, and those hold while it `is_aimed`. The
+    parts stand for the problem's matrix exactly, but for its `rounded` columns.
     """
 
     best: FitKind
     chart: ChartKind
     n_goals = 1
 
-    def __init__(self, run: Run, parts: Parts, y: Floats, offer: Callable[[FitKind], object]) -> None:
-        self.run, self.parts, self.y, self._offer = run, parts, y, offer
-        self.criterion = criterion_of(run.problem)
+    def __init__(
+        self, run: Run, parts: Parts, y: Floats, offer: Callable[[FitKind], object], rounded: Ints
+    ) -> None:
+        self.run, self.parts, self.y, self._offer, self.rounded = run, parts, y, offer, rounded
+        self.criterion = criterion_of(
+            replace(run.problem, excused=excused(run)) if len(rounded) else run.problem
+        )
         self.random = np.random.default_rng(run.settings.seed)
         self.width, self.work, self.is_aimed = math.inf, 0.0, True
 
@@ -160,8 +169,10 @@ class Fits(ABC, Generic[ChartKind, FitKind]):
 class PartFits(Fits[Chart, Fit]):
     """Fits of parts that are each searched as they stand. `needs` and `limits` are the goals for a layout."""
 
-    def __init__(self, run: Run, parts: Parts, y: Floats, offer: Callable[[Fit], object]) -> None:
-        super().__init__(run, parts, y, offer)
+    def __init__(
+        self, run: Run, parts: Parts, y: Floats, offer: Callable[[Fit], object], rounded: Ints = NO_COLUMNS
+    ) -> None:
+        super().__init__(run, parts, y, offer, rounded)
         with np.errstate(all="ignore"):
             rest = y - parts.regressors[parts.places] @ parts.space.slopes(parts.space.anchor)
             intercepts, scale = self.first_level(rest)

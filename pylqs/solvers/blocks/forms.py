@@ -4,33 +4,32 @@ from typing import Any
 
 import numpy as np
 
-from pylqs.solvers.blocks.chart import Fit, OwnParts, Parts, ranking_of
+from pylqs.solvers.blocks.boxes import MOST_AXES
 from pylqs.solvers.blocks.detection import Blocks, find_blocks
 from pylqs.solvers.blocks.fits import Fits, Offers
 from pylqs.solvers.blocks.own_slopes import OwnSlopes
 from pylqs.solvers.blocks.shared_slopes import SharedSlopes
 from pylqs.solvers.blocks.slope_space import SlopeSpace, constrained_columns
+from pylqs.solvers.blocks.sorted_rows import Fit, OwnParts, Parts, ranking_of
 from pylqs.solvers.run import Run
 
-# With no more slopes than this in all, searching them together is quicker than one search inside another.
-_FEW_SLOPES = 3
 
-
-def fits_for(run: Run, blocks: Blocks) -> tuple[Fits[Any, Any], bool]:
-    """The search that suits, and whether it covers exactly the model's fits."""
+def fits_for(run: Run, blocks: Blocks) -> Fits[Any, Any]:
     problem = run.problem
     if blocks.local.shape[1] == 1:
-        return _shared_slopes(run, blocks), True
+        return _shared_slopes(run, blocks)
     if not len(blocks.source):
-        return _own_slopes(run, blocks), blocks.is_exact
-    if problem.n_coefs - blocks.n_blocks > _FEW_SLOPES:
-        # Imported here, so that other models do not wait for it.
-        from pylqs.solvers.blocks.mixed_slopes import MixedSlopes
+        return _own_slopes(run, blocks)
+    # Imported here, so that other models do not wait for it.
+    from pylqs.solvers.blocks.mixed_slopes import MixedSlopes
 
-        return MixedSlopes(run, blocks), blocks.is_exact
+    mixed = MixedSlopes(run, blocks)
+    if problem.n_coefs - blocks.n_blocks > MOST_AXES or mixed.can_prove():
+        return mixed
+    # A few blocks that are too large to search one by one may still be searched together.
     plain = find_blocks(problem.x, constrained_columns(problem), local_slopes=False)
     assert plain is not None
-    return _shared_slopes(run, plain), True
+    return _shared_slopes(run, plain)
 
 
 def _shared_slopes(run: Run, blocks: Blocks) -> SharedSlopes:
@@ -47,4 +46,6 @@ def _shared_slopes(run: Run, blocks: Blocks) -> SharedSlopes:
 
 def _own_slopes(run: Run, blocks: Blocks) -> OwnSlopes:
     parts, offers = OwnParts(run.problem, blocks), Offers(run, blocks)
-    return OwnSlopes(run, parts, run.problem.y, lambda fit: offers.offer(parts.own(fit), np.empty(0)))
+    return OwnSlopes(
+        run, parts, run.problem.y, lambda fit: offers.offer(parts.own(fit), np.empty(0)), blocks.rounded
+    )

@@ -12,7 +12,6 @@ import numpy as np
 from pylqs.criteria.quantile import Quantile
 from pylqs.problem import Floats
 from pylqs.solvers.blocks.boxes import MOST_AXES, box_task, first_tasks
-from pylqs.solvers.blocks.chart import Fit, OwnParts, Parts, spans
 from pylqs.solvers.blocks.detection import Blocks
 from pylqs.solvers.blocks.fits import Fits, Offers
 from pylqs.solvers.blocks.nested.frame import Frame, MixedFit, NestedChart
@@ -21,6 +20,7 @@ from pylqs.solvers.blocks.nested.outer_search import NestedJob, read_point
 from pylqs.solvers.blocks.own_slopes import OwnSlopes
 from pylqs.solvers.blocks.shared_slopes import SharedSlopes
 from pylqs.solvers.blocks.slope_space import SlopeSpace
+from pylqs.solvers.blocks.sorted_rows import Fit, OwnParts, Parts, spans
 from pylqs.solvers.run import Run
 
 # No compiled call does much more work than this, so that the time limit and Ctrl-C are noticed.
@@ -35,7 +35,7 @@ class MixedSlopes(Fits[NestedChart, MixedFit]):
     def __init__(self, run: Run, blocks: Blocks) -> None:
         self._offers, self._blocks = Offers(run, blocks), blocks
         parts, space = OwnParts(run.problem, blocks), SlopeSpace(blocks.source, self._offers.space)
-        super().__init__(run, parts, run.problem.y, self._offer_fit)
+        super().__init__(run, parts, run.problem.y, self._offer_fit, blocks.rounded)
         with np.errstate(all="ignore"):
             self.frame = Frame(parts, blocks.shared, space, isinstance(self.criterion, Quantile))
             intercepts, scale = self.first_level(self.y - blocks.shared @ space.slopes(space.anchor))
@@ -144,7 +144,7 @@ class MixedSlopes(Fits[NestedChart, MixedFit]):
         """As `_step_exactly`, with local searches for the lines."""
         for _ in range(1 if is_thorough else _MOST_ROUNDS):
             before, shared = self.width, self._blocks.shared @ self.frame.space.slopes(self.best.slopes)
-            fits = OwnSlopes(self.run, self._own_parts, self.y - shared, lambda fit: None)
+            fits = OwnSlopes(self.run, self._own_parts, self.y - shared, lambda fit: None, self.rounded)
             try:
                 fits.adopt(self._own_parts.fitted(Fit(self.best.own[:, :1], self.best.own[:, 1:])))
                 fits.search(is_thorough=False)

@@ -14,18 +14,21 @@ from pylqs.criteria.smooth import Smooth
 from pylqs.criteria.trimmed import Trimmed
 from pylqs.problem import Floats, Ints
 from pylqs.solvers.blocks.boxes import first_tasks
-from pylqs.solvers.blocks.chart import Chart, Fit, Parts, Starts
+from pylqs.solvers.blocks.chart import Chart, Starts
 from pylqs.solvers.blocks.fits import FEW_PARTS, PartFits
 from pylqs.solvers.blocks.joins import Join, QuantileJoin, SmoothJoin, TrimmedJoin
 from pylqs.solvers.blocks.search import read_find
+from pylqs.solvers.blocks.sorted_rows import Fit, Parts
 from pylqs.solvers.run import Run, allowed_gap
 
 _JOINS: dict[type, type[Join]] = {Quantile: QuantileJoin, Trimmed: TrimmedJoin, Smooth: SmoothJoin}
 
 
 class OwnSlopes(PartFits):
-    def __init__(self, run: Run, parts: Parts, y: Floats, offer: Callable[[Fit], object]) -> None:
-        super().__init__(run, parts, y, offer)
+    def __init__(
+        self, run: Run, parts: Parts, y: Floats, offer: Callable[[Fit], object], rounded: Ints
+    ) -> None:
+        super().__init__(run, parts, y, offer, rounded)
         self._forget()
 
     def _forget(self) -> None:

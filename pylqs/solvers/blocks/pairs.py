@@ -1,7 +1,7 @@
 """Whether chosen rows can all be in the band, if each block has only an intercept.
 
-An intercept suits a block's rows exactly when every two of them are close enough (4.3), so the cuts are pairs.
-The chosen rows are those whose intervals hold their block's spot.
+An intercept suits a block's rows exactly when every two of them are close enough (4.3), so the cuts are
+pairs. The chosen rows are those whose intervals hold their block's spot.
 """
 
 import math

@@ -10,6 +10,7 @@ from pylqs.criteria import estimator_of, objective_of
 from pylqs.kernels.jit import source_digest
 from pylqs.problem import EPS, Floats
 from pylqs.solvers.blocks.fits import FEW_PARTS, Fits
+from pylqs.solvers.blocks.rounded_products import prove_in_box
 from pylqs.solvers.blocks.search import ENGINE
 from pylqs.solvers.exact.proof import Unprovable, pack, unpack
 from pylqs.solvers.exact.tasks import AnyJob, Crew, Frontier
@@ -32,7 +33,7 @@ class BlockProof:
         gap = allowed_gap(self.run.settings.gap)
         self._gap = gap - min(0.2 * gap, 1e-6)
         self._shrink = (1 - self._gap) ** (1 / estimator_of(self.run.problem).power)
-        self.target, self.work, self.is_finished = math.inf, 0.0, False
+        self.target, self.work, self.is_finished, self._proved = math.inf, 0.0, False, 0.0
         # The frontier, the chart and the goals belong together only while `is_whole`.
         self._has_eased, self.is_whole, self.is_rung_blocked = True, False, False
         self.chart, self.frontier = fits.chart, Frontier(ENGINE, np.empty((0, 0)))
@@ -68,7 +69,7 @@ class BlockProof:
                 if is_main:
                     self._learn(points, target)
             return False
-        self.run.prove(objective_of(self.run.problem, target * self.fits.proved_share()) * (1 - 8 * EPS))
+        self._claim(target * self.fits.proved_share())
         if is_main:
             # Blocks that share nothing are each searched to the end before their gains are joined.
             self.is_finished = self.run.is_optimal or not (
@@ -77,6 +78,14 @@ class BlockProof:
             if not self.is_finished:
                 self.begin()
         return True
+
+    def _claim(self, width: float) -> None:
+        """Record that no fit of the blocks is so narrow."""
+        self._proved = max(self._proved, width)
+        if not len(self.fits.rounded):
+            self.run.prove(objective_of(self.run.problem, width) * (1 - 8 * EPS))
+        elif not prove_in_box(self.run, self.fits.rounded, width) and width > 0.9 * self.target:
+            raise Unprovable
 
     def _learn(self, points: list[Floats], target: float) -> None:
         """Get past the places where the search stopped. If no fit there does that, rounding is the cause."""
@@ -101,7 +110,7 @@ class BlockProof:
 
     def saved(self) -> dict[str, np.ndarray]:
         """The state as plain arrays."""
-        scalars = np.array([self.chart.unit, self.target, self.work])
+        scalars = np.array([self.chart.unit, self.target, self.work, self._proved])
         return (
             pack(ENGINE, self.frontier)
             | self.fits.saved(self.chart)
@@ -112,10 +121,11 @@ class BlockProof:
         """Continue from `saved` state, unless it is of other code or a lower target than is wanted now."""
         if not np.array_equal(state.get("digest", ()), _digest()):
             return False
-        unit, target, work = state["scalars"].tolist()
+        unit, target, work, proved = state["scalars"].tolist()
         if target < self._wanted() * (1 - 1e-11) or (chart := self.fits.restore(state, unit, target)) is None:
             return False
         self.chart, self.target, self.work, self.frontier = chart, target, work, unpack(ENGINE, ENGINE, state)
         self.is_whole = True
+        self._claim(proved)
         self.follow()
         return True

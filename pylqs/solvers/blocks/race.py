@@ -16,6 +16,7 @@ from pylqs.problem import Problem
 from pylqs.solvers.blocks.detection import Blocks
 from pylqs.solvers.blocks.fits import Fits
 from pylqs.solvers.blocks.forms import fits_for
+from pylqs.solvers.blocks.outlook import Outlook
 from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.blocks.search import ENGINE
 from pylqs.solvers.coordinates import OutOfTime
@@ -23,6 +24,7 @@ from pylqs.solvers.exact.certify import new_crew, solve_certified
 from pylqs.solvers.exact.driver import drive
 from pylqs.solvers.exact.extremes import has_huge_values
 from pylqs.solvers.exact.interim_bounds import Ladder
+from pylqs.solvers.exact.patience import ladder_allowance, should_give_up, tell_forecast
 from pylqs.solvers.exact.proof import ROUNDING, ExtremeValues, Unprovable
 from pylqs.solvers.exact.tasks import Crew
 from pylqs.solvers.heuristic.incumbent import find_incumbent
@@ -44,6 +46,8 @@ _RIVAL_SHARE, _FIRST_TURN, _THOROUGH_AFTER = 0.1, 3e8, 1e8
 _LADDER_SHARE, _LADDER_AFTER = 0.08, 0.5
 # Huge values may keep boxes open for ever, so after this much work they are left to the general searches.
 _MOST_WITH_HUGE = 2e9
+# The most work that they get to make a proof in a box global.
+_MOST_TO_WIDEN = 2e9
 _PREFIX = "blocks_"
 
 
@@ -63,6 +67,13 @@ def _adopt(fits: Fits[Any, Any]) -> None:
             fits.adopt(run.problem.x @ run.coef)
 
 
+def _leave_box(run: Run) -> None:
+    if run.scope == "box":
+        run.retract()
+        run.scope = "global"
+        del run.details["box"]
+
+
 def _offer_something(run: Run) -> None:
     if run.coef is None:
         run.offer(np.zeros(run.problem.n_coefs))
@@ -78,7 +89,7 @@ def _search_thoroughly(fits: Fits[Any, Any]) -> None:
 def fit_blocks(run: Run, blocks: Blocks) -> None:
     """The solver "heuristic"."""
     with contextlib.suppress(OutOfTime):
-        fits = fits_for(run, blocks)[0]
+        fits = fits_for(run, blocks)
         _adopt(fits)
         fits.search(is_thorough=False)
         _search_thoroughly(fits)
@@ -99,7 +110,7 @@ def prove_blocks(run: Run, blocks: Blocks) -> None:
     finally:
         race.save()
         crew.close()
-    if run.coef is None or (not run.is_optimal and run.tick()):
+    if run.coef is None or (not (run.is_optimal or race.has_given_up) and run.tick()):
         race.leave_to_rival()
 
 
@@ -112,7 +123,7 @@ class _Race:
         self.rival.frontier = {name: saved[name] for name in saved if not name.startswith(_PREFIX)} or None
         self.is_racing = run.problem.n_coefs <= _MANY_COEFS
         self.rival_work, self.rival_needs, self.next_turn = 0.0, math.nan, _FIRST_TURN
-        self.owes_search, self.has_tried = self.uses_heuristic, False
+        self.owes_search, self.has_tried, self.has_given_up = self.uses_heuristic, False, False
         self.proof: BlockProof | None = None
 
     def start(self, blocks: Blocks) -> None:
@@ -122,24 +133,26 @@ class _Race:
             if run.is_optimal or not run.tick():
                 return
         run.solver = ENGINE
-        fits, is_exact = fits_for(run, blocks)
+        fits = fits_for(run, blocks)
         _adopt(fits)
         if self.uses_heuristic and not self.saved:
             fits.search(is_thorough=False)
         elif fits.width == math.inf:
             fits.adopt(np.zeros(problem.n_rows))
         with contextlib.suppress(Unprovable):
-            if is_exact and fits.can_prove() and not run.is_optimal:
+            if fits.can_prove() and not run.is_optimal:
                 self.has_tried = True
                 self._prove(BlockProof(fits, self.crew))
-        if not run.is_optimal and run.tick():
+        if run.is_optimal and run.scope == "box" and self.is_racing:
+            self._widen_scope()
+        elif not (run.is_optimal or self.has_given_up) and run.tick():
             self.proof, self.saved = None, {}
             if self.owes_search:
                 _search_thoroughly(fits)
 
     def _prove(self, proof: BlockProof) -> None:
         run, fits = self.run, proof.fits
-        self.ladder = Ladder(proof)
+        self.ladder, outlook = Ladder(proof), Outlook(proof)
         if proof.restore(self.saved):
             self.ladder.restore(self.saved)
             self.rival_work, self.next_turn, owes_search = self.saved["race"].tolist()
@@ -150,29 +163,56 @@ class _Race:
         wants_search = (run.settings.nsamp, run.settings.psamp) != (None, None)
         most_work = _MOST_WITH_HUGE if has_huge_values(run.problem) else math.inf
         while not (run.is_optimal or proof.is_finished) and proof.work < most_work and run.tick():
+            run.seconds_needed = outlook.seconds(self.rival_needs if self.is_racing else math.nan)
             if self.owes_search and (wants_search or proof.work > _THOROUGH_AFTER):
                 self.owes_search = False
                 _search_thoroughly(fits)
                 proof.follow()
             elif self.is_racing and proof.work > self.next_turn:
-                self.next_turn = 1.6 * proof.work
-                is_near = self.rival_needs < proof.work
-                self._give_turn(max(_RIVAL_SHARE * proof.work, self.rival_work + is_near * 0.6 * proof.work))
-                if not run.is_optimal:
-                    _adopt(fits)
-                    proof.follow()
+                self._race(proof, outlook)
+            elif outlook.is_due():
+                outlook.review()
+            elif self._gives_up(outlook):
+                self.has_given_up = True
+                break
             elif not self._climb(proof):
-                proof.advance(proof.frontier, proof.target)
+                outlook.advance()
+        if not run.is_optimal and (self.has_given_up or not run.tick()):
+            tell_forecast(run)
+
+    def _race(self, proof: BlockProof, outlook: Outlook) -> None:
+        """Give the general searches their share of the work, which is large if they seem nearer the end."""
+        is_near = self.rival_needs < proof.work or self.rival_needs < outlook.work_needed
+        self.next_turn = (1.25 if is_near else 1.6) * proof.work
+        self._give_turn(max(_RIVAL_SHARE * proof.work, self.rival_work + is_near * 0.6 * proof.work))
+        if not self.run.is_optimal:
+            _adopt(proof.fits)
+            proof.follow()
+
+    def _gives_up(self, outlook: Outlook) -> bool:
+        if self.run.settings.time_limit is not None or not outlook.is_confirmed:
+            return False
+        is_stalled = self.ladder.is_stalled or outlook.proof.is_rung_blocked
+        return should_give_up(self.run, self.ladder.seconds, is_stalled)
 
     def _climb(self, proof: BlockProof) -> bool:
         """Give the ladder a turn if it is owed one."""
+        run = self.run
         if proof.is_rung_blocked:
             return False
-        elapsed, remaining = self.run.elapsed(), self.run.remaining()
-        is_due = elapsed > min(_LADDER_AFTER, remaining) and self.ladder.seconds < _LADDER_SHARE * elapsed
-        return is_due and self.ladder.climb(
-            proof.frontier, _LADDER_SHARE * min(elapsed + remaining, 4 * elapsed)
+        elapsed, remaining = run.elapsed(), run.remaining()
+        # These forecasts are often short, so the ladder gets its least share whatever they say.
+        least = _LADDER_SHARE * (elapsed > min(_LADDER_AFTER, remaining))
+        share, most_seconds = max(
+            (least, least * min(elapsed + remaining, 4 * elapsed)), ladder_allowance(run)
         )
+        return self.ladder.seconds < share * elapsed and self.ladder.climb(proof.frontier, most_seconds)
+
+    def _widen_scope(self) -> None:
+        """Let the general searches make a proof in a box global, if they can do so soon."""
+        self._give_turn(self.rival_work + _FIRST_TURN)
+        if 2 * self.rival_needs < _MOST_TO_WIDEN and not self.rival.is_optimal:
+            self._give_turn(self.rival_work + _MOST_TO_WIDEN)
 
     def _give_turn(self, most_work: float) -> None:
         """Let the general searches work until they have done `most_work` in all."""
@@ -187,10 +227,12 @@ class _Race:
         finally:
             if rival.coef is not None:
                 run.offer(rival.coef)
+            if rival.is_optimal:
+                _leave_box(run)
             run.prove(rival.lower_bound)
             run.nodes, rival.nodes = run.nodes + rival.nodes, 0
         self.is_racing &= not rival.obstacle
-        if run.is_optimal or run.solver != ENGINE:
+        if rival.is_optimal or run.solver != ENGINE:
             run.solver = rival.solver
 
     def save(self) -> None:
@@ -213,4 +255,5 @@ class _Race:
                 run.obstacle = ROUNDING if self.has_tried else f"A proof is out of reach with {size}."
                 return
             run.settings = replace(run.settings, solver_options={"heuristic": False})
+        _leave_box(run)
         solve_certified(run)

@@ -8,9 +8,10 @@ from pylqs.criteria import band_of
 from pylqs.criteria.quantile import Quantile
 from pylqs.problem import Floats
 from pylqs.solvers.blocks.boxes import first_tasks
-from pylqs.solvers.blocks.chart import Chart, Fit, Starts
+from pylqs.solvers.blocks.chart import Chart, Starts
 from pylqs.solvers.blocks.fits import PartFits
 from pylqs.solvers.blocks.search import read_find
+from pylqs.solvers.blocks.sorted_rows import Fit
 
 # No compiled call does much more work than this, so that the time limit and Ctrl-C are noticed.
 _SLICE = 3e7

@@ -26,7 +26,7 @@ _BITS_APART = 30
 # G is up to 2**20 typical responses, and the leak at most 2**-26 of one. Any other values would be valid.
 _FAR_BITS, _LEAK_BITS = 20, 26
 # No slope of the biweight, 6 x (1 - x**2)**2, is steeper.
-_STEEPEST_LOSS = 1.72
+STEEPEST_LOSS = 1.72
 # A leak is paid for at widths down to this share of the best fit's.
 NARROWEST = 1 / 16
 
@@ -108,7 +108,7 @@ class Pieces:
         sizes = np.abs(problem.x[:, column] - x[:, column])
         largest = (sizes if problem.root_weights is None else sizes * problem.root_weights).max()
         leak, narrowest = float(largest) * self._least_slope() * 1.001 + 5e-324, NARROWEST * width
-        excused = problem.n_rows * (_STEEPEST_LOSS * leak / narrowest + 4 * EPS)
+        excused = problem.n_rows * (STEEPEST_LOSS * leak / narrowest + 4 * EPS)
         if not excused < 0.01:
             excused, narrowest = 0.0, math.inf
         return Piece(replace(problem, x=x, excused=problem.excused + excused), start, leak, narrowest)

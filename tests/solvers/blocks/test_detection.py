@@ -45,7 +45,10 @@ def test_blocks_are_found_in_any_coding(formula, n_blocks, n_local, n_shared, co
     x = matrix(formula.replace("G", "C(g, K)").replace("H", "C(h, K)").replace("K", coding))
     blocks = find_blocks(x)
     assert (*blocks.has_local.shape, blocks.shared.shape[1]) == (n_blocks, n_local, n_shared)
-    assert blocks.is_exact or (n_local > 1 and coding not in ("Treatment", "Sum"))
+    if coding in ("Treatment", "Sum") or n_local == 1 or (coding, formula) == ("Helmert", "G * t + z"):
+        assert not len(blocks.rounded)
+    elif formula == "G * x":
+        assert len(blocks.rounded)
     assert_same_fits(x, blocks)
 
 

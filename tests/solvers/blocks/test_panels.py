@@ -14,7 +14,7 @@ from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.run import Run
 
 METHODS = ("lqs", "lts", "S")
-FORMULAS = ("y ~ x + z + g", "y ~ x * g")
+FORMULAS = ("y ~ x + z + g", "y ~ x * g", "y ~ x * g + z")
 
 
 def fit(formula, data, **options):
@@ -133,12 +133,58 @@ def test_the_heuristic_is_near_the_optimum(formula, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_many_lines_with_a_shared_slope_are_fitted_well(method):
+@pytest.mark.parametrize("options", [{}, {"bounds": {"z": (-0.7, 0)}}], ids=["free", "bound"])
+def test_many_lines_with_a_shared_slope_are_proved(method, options):
     data = panel(42, 12, own_slopes=True)
-    result = fit("y ~ x * g + z", data, method=method, solver="heuristic")
-    data["y"] += data["z"]  # The true shared slope.
-    rival = fit("y ~ x * g", data, method=method, **({} if method == "S" else {"quantile": result.quantile}))
-    assert result.objective < 1.05 * rival.objective
+    result = fit("y ~ x * g + z", data, method=method, **options)
+    assert (result.certificate.status, result.certificate.scope) == ("optimal", "global")
+    assert not options or -0.7 <= result.params["z"] <= 0
+    # At any one shared slope the blocks share nothing, which another search proves.
+    for slope in (result.params["z"], -0.6, -0.7) if method != "S" else ():
+        fixed = fit(
+            "y ~ x * g", data.assign(y=data.y - slope * data.z), method=method, quantile=result.quantile
+        )
+        assert fixed.objective >= result.certificate.lower_bound
+        assert slope != result.params["z"] or fixed.objective == pytest.approx(result.objective, rel=2e-6)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_shared_dummy_that_most_rows_lack_leaves_a_free_direction(method):
+    data = panel(12, 12, own_slopes=True).assign(h=["a", "a", "b"] * 48)
+    assert fit("y ~ x * g + h", data, method=method).certificate.status == "optimal"
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_levels_with_too_many_slopes_for_a_proof_are_fitted_well(method):
+    data = panel(3, 150, own_slopes=True)
+    noise = pd.DataFrame(np.random.default_rng(0).normal(size=(450, 5)), columns=list("abcde"))
+    result = fit("y ~ (x + a + b + c + d + e) * g + z", data.join(noise), method=method, solver="heuristic")
+    assert result.params["z"] == pytest.approx(-1, abs=0.3)
+
+
+def test_a_level_of_two_rows_keeps_the_lines_apart():
+    """Its slope's column has one entry that is not zero, and so passes for a level of its own."""
+    result = fit("weight ~ Chick * Time", load("models/ChickWeight"), method="lts")
+    assert (result.certificate.status, result.certificate.solver) == ("optimal", "blocks")
+
+
+def test_an_ordered_factor_with_slopes_is_proved_in_a_box_and_says_so(tmp_path):
+    data = panel(25, 8, own_slopes=True)
+    result = fit("y ~ C(g, Poly) * x", data, method="lts")
+    assert result.objective == pytest.approx(fit("y ~ g * x", data, method="lts").objective, rel=2e-6)
+    result.save(tmp_path / "ordered.lqs")
+    for each in (result, pylqs.load(tmp_path / "ordered.lqs")):
+        assert (each.certificate.status, each.certificate.scope) == ("optimal", "box")
+        assert "rounded products" in str(each.summary())
+
+
+def test_a_hopeless_default_call_gives_up_with_a_forecast(monkeypatch):
+    monkeypatch.setattr("pylqs.solvers.run.DEFAULT_SECONDS", 600.0)  # So that no clock stops it.
+    monkeypatch.setattr("pylqs.solvers.blocks.outlook._FIRST_REVIEW", 5e7)
+    others = pd.DataFrame(np.random.default_rng(0).normal(size=(1000, 5)), columns=list("abcde"))
+    with pytest.warns(pylqs.NotCertifiedWarning, match="forecast"):
+        result = fit("y ~ .", panel(50, 20).join(others), time_limit=None)
+    assert result.certificate.solver == "blocks"
 
 
 @pytest.mark.parametrize("formula", FORMULAS)

@@ -1,7 +1,7 @@
 """Whether chosen rows can all be in the band, if each block has a line of its own.
 
 A line suits a block's rows exactly when it suits every *circuit*: a set with one row more than the line has
-coefficients. The cofactors of a circuit's own regressors cancel the line, and leave a cut in the shared slopes.
+coefficients. The cofactors of a circuit's own regressors cancel the line, and leave a cut.
 """
 
 import math
@@ -88,7 +88,7 @@ def _find_worst(
 ) -> int:
     """Make the circuit that needs the widest band the entering rows, if that is more than is `allowed`.
 
-    Returns its count of rows; or 0 if every block is within that band, or -1 if one is not but shows no circuit.
+    Returns its size; or 0 if every block is within that band, or -1 if one is not but shows no circuit.
     """
     outer, size = nest.outer, 0
     support, candidates = int_parts(4 * nest.width + 2, 4 * nest.width + 2)
@@ -113,7 +113,7 @@ def _find_worst(
 
 @inner
 def _minimax(nest: Nest, line: Pointer, enough: float, support: Pointer) -> tuple[float, int]:
-    """Move `line` to the minimax fit of the loaded rows, unless its slopes need no more band than is `enough`.
+    """Move `line` to the minimax fit of the loaded rows, unless its slopes fit in a band that is `enough`.
 
     Returns the band that it needs, and the count of rows that hold it in place.
     """
@@ -145,7 +145,7 @@ def _minimax(nest: Nest, line: Pointer, enough: float, support: Pointer) -> tupl
 
 @inline
 def _pad(nest: Nest, candidates: Pointer, count: int) -> int:
-    """If too few rows for a circuit hold the line, add the loaded rows that are outermost on each own axis."""
+    """If too few rows for a circuit hold the line, add the outermost loaded rows on each own axis."""
     part = needing(nest, 0.0)
     for side in range(2 * (part.n_terms - 1) if count <= part.n_terms else 0):
         column, best = at(part.forms, (1 + side // 2) * part.stride), 0
@@ -162,7 +162,7 @@ def _pad(nest: Nest, candidates: Pointer, count: int) -> int:
 def _best_circuit(
     nest: Nest, candidates: Pointer, count: int, worst: float, basis: Basis, factors: Pointer, doubts: Pointer
 ) -> tuple[float, int]:
-    """Take the circuit, or pair of twins, that needs most band, if that is over `worst`. Returns it and its size."""
+    """Take the circuit or pair of twins that needs most band, if over `worst`. Returns that and its size."""
     order, n_best = needing(nest, 0.0).n_terms + 1, 0
     minors, masses, trial, trial_doubts = float_parts(1 << order, 1 << order, order, order)
     rows = ints(count)

@@ -13,10 +13,11 @@ from pylqs.kernels.axes import choose_axes
 from pylqs.kernels.simd import WIDTH
 from pylqs.problem import Floats
 from pylqs.solvers.blocks.boxes import first_tasks
-from pylqs.solvers.blocks.chart import SAMPLE_ROWS, OwnParts, faithful_table, unit_for
+from pylqs.solvers.blocks.chart import faithful_table, unit_for
 from pylqs.solvers.blocks.layout import EXTRAS, Layout
 from pylqs.solvers.blocks.nested.nest import OwnTable
 from pylqs.solvers.blocks.slope_space import SlopeSpace
+from pylqs.solvers.blocks.sorted_rows import SAMPLE_ROWS, OwnParts
 
 
 class MixedFit(NamedTuple):
@@ -54,7 +55,10 @@ class Frame:
         )
         if space.n_free:
             # What the reweighting has nearly made zero must not pass for the typical size.
-            sample[np.abs(sample) < 0.01 * np.minimum(np.abs(sample).mean(axis=0), np.quantile(np.abs(sample), 0.98, axis=0))] = 0.0
+            sample[
+                np.abs(sample)
+                < 0.01 * np.minimum(np.abs(sample).mean(axis=0), np.quantile(np.abs(sample), 0.98, axis=0))
+            ] = 0.0
             sweeps = 2 * space.n_free - 2 if counts else 0
             choose_axes(np.ascontiguousarray(sample), self.axes, -1, np.ones(len(sample)), sweeps, 1.0)
 

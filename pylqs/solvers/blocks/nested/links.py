@@ -1,39 +1,53 @@
 """The sliding rule on a box of shared slopes.
 
-A few rows of a block are *linked* if their own regressors are dependent, and they can all be in the band
-somewhere on the box. Rows that no chain of links joins can be moved apart by the block's line. So a direction
-is free if it changes no difference within a chain.
+Rows of a block are *linked* if one line can hold them in the band somewhere on the box, with enough others,
+and has too few coefficients to move them apart. So a direction is free if it changes no difference within a
+chain of links. *Twins* are rows with the same own regressors.
 """
 
 import math
+from typing import NamedTuple
 
 from pylqs.kernels.jit import inline, inner
-from pylqs.kernels.memory import Pointer, at, int_parts, release
+from pylqs.kernels.memory import Pointer, at, copy, int_parts, release
 from pylqs.problem import EPS
 from pylqs.solvers.blocks.boxes import Box
-from pylqs.solvers.blocks.clusters import cluster_end, is_free
+from pylqs.solvers.blocks.clusters import is_free
 from pylqs.solvers.blocks.layout import rounding
 from pylqs.solvers.blocks.nested.nest import Nest, are_twins, size_of
 from pylqs.solvers.blocks.sorting import sort
 
 # The rule is given up after this much work on one box.
 _MOST_WORK = 3e8
+_FAR = 1e300
+
+
+class _Links(NamedTuple):
+    """Each row's next row towards the leader of its chain, its first twin, and for that one their count."""
+
+    chains: Pointer
+    twins: Pointer
+    n_twins: Pointer
+    until: float
 
 
 @inner
 def slides(nest: Nest, box: Box, band: float) -> bool:
-    """Whether the rule closes the box that is in the outer room, if no kept row is beyond `band`."""
-    outer, room, until = nest.outer, nest.room, nest.own_room.work[0] + _MOST_WORK
-    chains, twins = int_parts(outer.n_rows, outer.n_rows)
+    """Whether the rule closes the box that is in the outer room, if no row that counts is beyond `band`."""
+    outer, room = nest.outer, nest.room
+    chains, twins, n_twins, mosts = int_parts(outer.n_rows, outer.n_rows, outer.n_rows, outer.n_blocks)
+    links, spare = _Links(chains, twins, n_twins, nest.own_room.work[0] + _MOST_WORK), -outer.need
     for row in range(outer.n_rows):
-        room.clipped[row] = (room.radius[row] + room.slop[row] + band * outer.reach[row]) * (
-            1 + rounding(outer)
-        )
-        room.low[row], chains[row] = math.inf, row
-    is_flat = True
+        extent = room.radius[row] + room.slop[row] + band * outer.reach[row]
+        room.clipped[row], room.low[row], chains[row] = extent * (1 + rounding(outer)), math.inf, row
     for block in range(outer.n_blocks):
+        _link_twins(nest, links, block)
+        mosts[block] = _link_lines(nest, links, block, math.inf)
+        spare += mosts[block]
+    is_flat = True
+    for block in range(outer.n_blocks if spare >= 0 else 0):
         if is_flat:
-            _link_block(nest, block, chains, twins, until)
+            _link_lines(nest, links, block, mosts[block] - spare)
             for row in range(outer.edges[block], outer.edges[block + 1]):
                 room.low[row] = room.high[row] = _leader(chains, row)
             # The links of a few blocks usually leave no direction free.
@@ -52,41 +66,51 @@ def _leader(chains: Pointer, row: int) -> int:
 
 
 @inner
-def _link(chains: Pointer, row: int, other: int) -> int:
-    """Join two rows' chains, and return 1 if they were apart."""
-    row, other = _leader(chains, row), _leader(chains, other)
-    chains[row] = other
-    return int(row != other)
-
-
-@inner
-def _link_block(nest: Nest, block: int, chains: Pointer, twins: Pointer, until: float) -> None:
-    """Link twins, and then the dependent sets that begin with each row, or for a plane each two."""
-    first, end, terms = nest.outer.edges[block], nest.outer.edges[block + 1], nest.terms[block]
-    centre, extent, n_chains = nest.room.centre, nest.room.clipped, size_of(nest, block)
-    for row in range(first, end):
-        twins[row] = row
-        for other in range(first, row):
-            if are_twins(nest, row, other):
-                twins[row] = twins[other]
-                if abs(centre[row] - centre[other]) <= extent[row] + extent[other]:
-                    n_chains -= _link(chains, row, other)
-    nest.own_room.work[0] += (end - first) ** 2
-    for row in range(first, end if terms > 1 else first):
-        for other in range(row, row + 1 if terms == 2 else end):
-            if terms > 3 or nest.own_room.work[0] > until:
-                n_chains -= _link(chains, first, row)
-            elif n_chains > 1 and (terms == 2 or twins[other] != twins[row]):
-                n_chains -= _link_through(nest, row, other, end, chains, twins)
+def _link(chains: Pointer, row: int, other: int) -> None:
+    leader = _leader(chains, other)
+    chains[_leader(chains, row)] = leader
 
 
 @inline
-def _link_through(nest: Nest, pivot: int, second: int, end: int, chains: Pointer, twins: Pointer) -> int:
-    """Link later rows to one pivot, or to two that differ, and return the count of chains that this ends.
+def _link_twins(nest: Nest, links: _Links, block: int) -> None:
+    first, centre, extent = nest.outer.edges[block], nest.room.centre, nest.room.clipped
+    for row in range(first, first + size_of(nest, block)):
+        links.twins[row], links.n_twins[row] = row, 0
+        for other in range(first, row):
+            if are_twins(nest, row, other):
+                links.twins[row] = links.twins[other]
+                if abs(centre[row] - centre[other]) <= extent[row] + extent[other]:
+                    _link(links.chains, row, other)
+        links.n_twins[links.twins[row]] += 1
+    nest.own_room.work[0] += size_of(nest, block) ** 2
 
-    The pivots leave one slope open. Each later row allows an interval of it, (4.10).
+
+@inner
+def _link_lines(nest: Nest, links: _Links, block: int, least: float) -> int:
+    """Link what any line holds with at least `least` rows, and return the most that a line can hold.
+
+    The first row that it holds is a pivot. For a plane, so is the first that is not a twin of that one.
     """
-    room, members, count = nest.own_room, nest.sources, 0
+    first, end, terms, most = nest.outer.edges[block], nest.outer.edges[block + 1], nest.terms[block], 0
+    for pivot in range(first, end if 1 < terms < 4 else first):
+        for second in range(pivot, pivot + 1 if terms == 2 else end):
+            is_apart = links.twins[second] != links.twins[pivot]
+            if (terms == 2 or is_apart) and nest.own_room.work[0] < links.until:
+                n_fixed = links.n_twins[links.twins[pivot]] + is_apart * links.n_twins[links.twins[second]]
+                count = _list_slopes(nest, links.twins, pivot, second, end)
+                most = max(most, n_fixed + _sweep(nest, links, pivot, second, count, least - n_fixed))
+    if 1 < terms < 4 and nest.own_room.work[0] < links.until:
+        return most
+    # Without a slope, all rows are twins and are linked already.
+    for row in range(first, end if terms > 1 and least < math.inf else first):
+        _link(links.chains, row, first)
+    return end - first
+
+
+@inline
+def _list_slopes(nest: Nest, twins: Pointer, pivot: int, second: int, end: int) -> int:
+    """The pivots leave one slope open. List the later rows, with the interval that each allows (4.10)."""
+    room, count = nest.own_room, 0
     across = along = nest.columns
     if second != pivot:
         along = at(nest.columns, nest.outer.stride)
@@ -105,23 +129,45 @@ def _link_through(nest: Nest, pivot: int, second: int, end: int, chains: Pointer
             run, run_doubt = run + factor * along[member], run_doubt + doubt * abs(along[member])
             rise += factor * centre
             extent += abs(factor) * radius + doubt * (abs(centre) + radius)
-        room.low[count], room.high[count], members[count] = -1e300, 1e300, row
+        room.low[count], room.high[count], nest.sources[count] = -_FAR, _FAR, row
         if abs(run) > 2 * run_doubt + 1e-100:
             extent = (extent + (abs(rise) + extent) * (2 * run_doubt / abs(run) + 8 * EPS)) / abs(run)
             room.low[count], room.high[count] = rise / run - extent, rise / run + extent
         count += 1
+    room.work[0] += 12 * count
+    return count
+
+
+@inline
+def _sweep(nest: Nest, links: _Links, pivot: int, second: int, count: int, least: float) -> int:
+    """The deepest overlap of the listed intervals. Rows in one that is `least` deep are linked to the pivots.
+
+    That is unless they are all twins, which the open slope can move as one.
+    """
+    room, ends, crowded = nest.own_room, nest.own_room.slop, nest.own_room.radius
+    sort(room.high, count, room)
+    copy(room.keys, ends, count)
     sort(room.low, count, room)
-    room.work[0] += 10 * count
-    start = n_ended = 0
-    while start < count:
-        stop, leader = cluster_end(room, 0, start, count), members[room.order[start]]
-        # Rows that are all twins are dependent without the pivots.
-        is_dependent = room.keys[start] == -1e300
-        for place in range(start + 1, stop):
-            is_dependent |= twins[members[room.order[place]]] != twins[leader]
-        if is_dependent:
-            n_ended += _link(chains, pivot, second)
-            for place in range(start, stop):
-                n_ended += _link(chains, pivot, members[room.order[place]])
-        start = stop
-    return n_ended
+    # The highest end so far, its row's first twin, and the highest end of a row that is no twin of that.
+    highest, owner, other_highest, n_ended, deepest = -math.inf, -1, -math.inf, 0, 0
+    for place in range(count):
+        low, high, twin = (
+            room.keys[place],
+            room.high[room.order[place]],
+            links.twins[nest.sources[room.order[place]]],
+        )
+        while ends[n_ended] < low:
+            n_ended += 1
+        if twin != owner:
+            other_highest = max(other_highest, min(high, highest))
+        highest, owner = max(highest, high), twin if high > highest else owner
+        is_dependent = other_highest >= low or room.keys[0] == -_FAR
+        crowded[place] = low if is_dependent and place + 1 - n_ended >= least else math.inf
+        deepest = max(deepest, place + 1 - n_ended)
+    nearest = math.inf
+    for place in range(count - 1, -1, -1):
+        nearest = min(nearest, crowded[place])
+        if nearest <= room.high[room.order[place]]:
+            _link(links.chains, nest.sources[room.order[place]], pivot)
+            _link(links.chains, second, pivot)
+    return deepest

@@ -214,7 +214,7 @@ def next_find(criterion: Criterion, nest: Nest, part: Part, band: float) -> bool
 
 @inner
 def visit(nest: Nest, part: Part, slopes: Pointer) -> None:
-    """Put the loaded block's forms at `slopes`, a line or a point, in its room, and that point in the nest."""
+    """Move the nest's point, and the loaded block's room, to the `slopes` of a line or a point."""
     for term in range(part.n_terms):
         nest.point[term] = slopes[term] if term else 1.0
     set_point(part, nest.own_room, nest.point)

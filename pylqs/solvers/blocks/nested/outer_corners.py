@@ -123,7 +123,7 @@ def _evaluate(
 
 @inline
 def _bend(nest: Nest, box: Box, weight: float, price: float, sags: Pointer) -> tuple[float, float]:
-    """Write each axis's sag and score. Returns the toll for rows left out and for rounding, and all the sag."""
+    """Write each axis's sag and score. Returns the toll for loose rows and rounding, and all the sag."""
     outer, toll, whole = nest.outer, 0.0, 0.0
     clear(sags, WIDTH)
     clear(box.scores, WIDTH)

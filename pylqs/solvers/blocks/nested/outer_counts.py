@@ -1,38 +1,26 @@
-"""The test of a box of shared slopes for LQS: the most rows that each block's line can hold on it.
+"""The test of a box of shared slopes for LQS: whether the blocks' lines can hold enough rows on it.
 
 Each row's band is widened by its range on the box. After the lines, a box's notes hold each block's count of
 rows that are proved lost, which its halves inherit.
 """
 
-from typing import NamedTuple
-
 from pylqs.criteria.quantile import Quantile
 from pylqs.kernels.jit import inline, inner
-from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, floats, int_parts, release
-from pylqs.kernels.simd import padded
+from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, int_parts, release
 from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, OPEN, Box
-from pylqs.solvers.blocks.clusters import looks_flat
-from pylqs.solvers.blocks.cuts import CONFLICT, FITS, MOST_MEMBERS
-from pylqs.solvers.blocks.halving import prepare
-from pylqs.solvers.blocks.layout import Part, is_feasible, rounding, set_box
-from pylqs.solvers.blocks.nested.circuits import Choice, fit_choice
+from pylqs.solvers.blocks.layout import is_feasible, rounding, set_box
+from pylqs.solvers.blocks.nested.circuits import Choice
+from pylqs.solvers.blocks.nested.held_rows import Tally, recount, resolve, sum_of
 from pylqs.solvers.blocks.nested.links import slides
 from pylqs.solvers.blocks.nested.nest import (
     HAS_FAILED,
     Nest,
     Quest,
-    load_block,
-    needing,
-    next_find,
-    probe_of,
     size_of,
-    take_line,
-    visit,
 )
-from pylqs.solvers.blocks.overlaps import count_at
 
 N_MEMORY = 1
-_MOST_DROPPED, _MOST_NODES = 24, 2000
+_MOST_NODES = 2000
 # Circuits are tried on a box whose rows move by less than this share of the band.
 _FINE = 0.2
 
@@ -46,22 +34,6 @@ def carry(criterion: Quantile, nest: Nest, quest: Quest, box: Box, is_leaving: b
     """A task's notes hold all that is known."""
 
 
-class _Tally(NamedTuple):
-    """The box's `centres`, and each row's `reach` in units of `band`.
-
-    For each block, its line holds `held` rows, which are those that are not `is_out`; and no line holds more
-    than `most`.
-    """
-
-    centres: Pointer
-    reach: Pointer
-    band: float
-    lines: Pointer
-    held: Pointer
-    most: Pointer
-    is_out: Pointer
-
-
 @inner
 def examine(criterion: Quantile, nest: Nest, quest: Quest, box: Box) -> int:
     outer, room, lost = nest.outer, nest.room, at(box.notes, nest.outer.n_blocks * nest.width)
@@ -71,14 +43,14 @@ def examine(criterion: Quantile, nest: Nest, quest: Quest, box: Box) -> int:
     held, most, is_out = int_parts(outer.n_blocks, outer.n_blocks, outer.n_rows)
     copy(room.centre, centres, outer.n_rows)
     band, coarseness = _widen(nest, box, quest.band, reach)
-    tally = _Tally(centres, reach, band, box.notes, held, most, is_out)
+    tally = Tally(centres, reach, band, box.notes, held, most, is_out)
     for block in range(outer.n_blocks):
         most[block] = size_of(nest, block) - int(lost[block])
-    n_most = _sum(most, 0, outer.n_blocks)
+    n_most = sum_of(most, 0, outer.n_blocks)
     for block in range(outer.n_blocks):
         if n_most >= need:
             n_most -= most[block]
-            _recount(criterion, nest, tally, block)
+            recount(criterion, nest, tally, block)
             n_most += most[block]
     outcome = OPEN if n_most >= need else CLOSED
     if outcome == OPEN and box.mid[0] == box.half[0]:
@@ -99,16 +71,8 @@ def examine(criterion: Quantile, nest: Nest, quest: Quest, box: Box) -> int:
 
 
 @inline
-def _sum(counts: Pointer, first: int, end: int) -> int:
-    total = 0
-    for block in range(first, end):
-        total += counts[block]
-    return total
-
-
-@inline
 def _widen(nest: Nest, box: Box, band: float, reach: Pointer) -> tuple[float, float]:
-    """Write each row's reach, and score the axes as `counts` does. Returns the reaches' unit and the mean vote."""
+    """Write each row's reach, and score the axes. Returns the reaches' unit, and the box's coarseness."""
     outer, room, widest = nest.outer, nest.room, band * (box.mid[0] + box.half[0])
     inverses = coarseness = 0.0
     clear(box.scores, outer.n_terms)
@@ -128,7 +92,7 @@ def _widen(nest: Nest, box: Box, band: float, reach: Pointer) -> tuple[float, fl
 
 
 @inline
-def _centre_fits(nest: Nest, box: Box, tally: _Tally, band: float) -> bool:
+def _centre_fits(nest: Nest, box: Box, tally: Tally, band: float) -> bool:
     outer, count = nest.outer, 0
     for block in range(outer.n_blocks):
         line = at(tally.lines, block * nest.width)
@@ -141,70 +105,17 @@ def _centre_fits(nest: Nest, box: Box, tally: _Tally, band: float) -> bool:
 
 
 @inner
-def _recount(criterion: Quantile, nest: Nest, tally: _Tally, block: int) -> None:
-    """Lower a block's `most` to what a line can hold of the rows that are not dropped, and find such a line."""
-    first, line = nest.outer.edges[block], at(tally.lines, block * nest.width)
-    copy(at(tally.centres, first), at(nest.room.centre, first), size_of(nest, block))
-    load_block(nest, block, tally.reach, nest.is_dropped)
-    part = needing(nest, 0.0)
-    prepare(criterion, probe_of(nest, part, tally.band))
-    tally.held[block], tally.most[block] = -1, min(tally.most[block], part.n_rows)
-    _try(nest, part, tally, block, line)
-    need = tally.held[block] + 1
-    # The sliding rule needs rows that leave no direction free.
-    if part.n_rows < size_of(nest, block) and _looks_deficient(nest, part):
-        return
-    while need <= tally.most[block]:
-        if next_find(criterion, nest, needing(nest, float(need)), tally.band):
-            _try(nest, part, tally, block, nest.point)
-            need = max(tally.held[block], need) + 1
-        else:
-            tally.most[block] = need - 1
-
-
-@inner
-def _try(nest: Nest, part: Part, tally: _Tally, block: int, start: Pointer) -> None:
-    """Take the slopes `start` for the loaded block's line, if they hold more rows."""
-    room, first = nest.own_room, nest.outer.edges[block]
-    visit(nest, part, start)
-    count = count_at(part, room, tally.band * (1 + part.margin)) if part.n_rows else 0
-    if count > tally.held[block]:
-        tally.held[block] = count
-        for row in range(first, first + size_of(nest, block)):
-            tally.is_out[row] = 1
-        spot = top = room.spots[0]
-        for row in range(part.n_rows):
-            if room.low[row] <= spot <= room.clipped[row]:
-                tally.is_out[nest.sources[row]] = 0
-                top = room.high[row] if top == spot else min(top, room.high[row])
-        room.spots[0] = 0.5 * (spot + top)
-        take_line(nest, part, at(tally.lines, block * nest.width))
-
-
-@inner
-def _looks_deficient(nest: Nest, part: Part) -> bool:
-    count, width = part.n_terms - 1, nest.width - 1
-    steps = floats(padded(part.n_rows * count + 1))
-    for row in range(part.n_rows):
-        for slope in range(count):
-            steps[row * count + slope] = part.regressors[row * width + slope] - part.regressors[slope]
-    answer = looks_flat(steps, part.n_rows, count)
-    release(steps)
-    return answer
-
-
-@inner
 def _try_circuits(
-    criterion: Quantile, nest: Nest, quest: Quest, box: Box, tally: _Tally, coarseness: float
+    criterion: Quantile, nest: Nest, quest: Quest, box: Box, tally: Tally, coarseness: float
 ) -> int:
     """Lower each block's count to what it can hold at one point of the box; then seek one point for all."""
     n_blocks, need = nest.outer.n_blocks, int(nest.outer.need)
-    spare = _sum(tally.most, 0, n_blocks) - need
+    spare = sum_of(tally.most, 0, n_blocks) - need
     for block in range(n_blocks):
         most_nodes = _most_nodes(coarseness, size_of(nest, block) / 20)
         while spare >= 0 and most_nodes >= 8:
             choice = Choice(block, block + 1, tally.is_out, tally.lines)
-            if _resolve(criterion, nest, quest, box, tally, choice, tally.most[block], most_nodes) != CLOSED:
+            if resolve(criterion, nest, quest, box, tally, choice, tally.most[block], most_nodes) != CLOSED:
                 break
             tally.most[block], spare = tally.most[block] - 1, spare - 1
     most_nodes = _most_nodes(coarseness, nest.outer.n_rows / 100)
@@ -212,78 +123,10 @@ def _try_circuits(
     if spare < 0 or (most_nodes < _MOST_NODES and not most_nodes >> min(3 + 2 * spare, 16)):
         return CLOSED if spare < 0 else OPEN
     choice = Choice(0, n_blocks, tally.is_out, tally.lines)
-    return _resolve(criterion, nest, quest, box, tally, choice, need, most_nodes)
+    return resolve(criterion, nest, quest, box, tally, choice, need, most_nodes)
 
 
 @inline
 def _most_nodes(coarseness: float, size: float) -> int:
     """The programs that a box is worth. On many rows it has to be finer to leave few of them undecided."""
     return int(min(8 * _FINE / (coarseness * (1 + size) + 1e-12), _MOST_NODES))
-
-
-@inner
-def _resolve(
-    criterion: Quantile,
-    nest: Nest,
-    quest: Quest,
-    box: Box,
-    tally: _Tally,
-    choice: Choice,
-    need: int,
-    most_nodes: int,
-) -> int:
-    """Whether some blocks can hold `need` rows at one point of the box, by at most `most_nodes` programs.
-
-    The rows that their lines hold either fit, or some of them are in conflict. Then each of those is dropped
-    in turn, while those before it are kept. Every `most` is left as it was.
-    """
-    outer, first, end = nest.outer, choice.first, choice.end
-    width, base = (outer.n_terms + 1) * MOST_MEMBERS, outer.edges[first]
-    conflicts, counts, turns, mosts, is_kept = int_parts(
-        _MOST_DROPPED * width, _MOST_DROPPED, _MOST_DROPPED, _MOST_DROPPED, outer.edges[end] - base
-    )
-    clear(is_kept, outer.edges[end] - base)
-    level, outcome = 0, CLOSED
-    while level >= 0:
-        if _sum(tally.most, first, end) < need:
-            level -= 1
-        elif level == _MOST_DROPPED or most_nodes == 0:
-            level, outcome = level - 1, OPEN
-        else:
-            most_nodes, rows = most_nodes - 1, at(conflicts, level * width)
-            verdict, n_rows = fit_choice(nest, choice, box.mid, box.half, quest.band, quest.point, rows)
-            counts[level] = turns[level] = 0
-            for place in range(n_rows if verdict == CONFLICT else 0):
-                rows[counts[level]] = rows[place]
-                counts[level] += not is_kept[rows[place] - base]
-            if verdict != CONFLICT:
-                outcome = HOLDS_FIT if verdict == FITS and _sum(tally.held, first, end) >= need else OPEN
-        while level >= 0:
-            rows, turn = at(conflicts, level * width), turns[level]
-            if turn:
-                row, block = rows[turn - 1], _block_of(outer, rows[turn - 1], first)
-                nest.is_dropped[row], is_kept[row - base], tally.most[block] = 0, 1, mosts[level]
-                if outcome == CLOSED and end > first + 1:
-                    _recount(criterion, nest, tally, block)
-            if outcome == CLOSED and turn < counts[level]:
-                block = _block_of(outer, rows[turn], first)
-                nest.is_dropped[rows[turn]], turns[level], mosts[level] = 1, turn + 1, tally.most[block]
-                _recount(criterion, nest, tally, block)
-                level += 1
-                break
-            for place in range(turn):
-                is_kept[rows[place] - base] = 0
-            level -= 1
-    if outcome == CLOSED and end == first + 1:
-        tally.most[first] -= 1
-        _recount(criterion, nest, tally, first)
-        tally.most[first] += 1
-    release(conflicts)
-    return outcome
-
-
-@inline
-def _block_of(outer: Part, row: int, block: int) -> int:
-    while outer.edges[block + 1] <= row:
-        block += 1
-    return block

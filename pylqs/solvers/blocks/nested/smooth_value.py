@@ -4,7 +4,7 @@ import math
 
 from pylqs.criteria.smooth import Smooth
 from pylqs.kernels.jit import inner
-from pylqs.kernels.memory import Pointer, at, clear, float_parts, release
+from pylqs.kernels.memory import Pointer, at, clear, floats, release
 from pylqs.problem import EPS
 from pylqs.solvers.blocks.halving import prepare
 from pylqs.solvers.blocks.layout import SCALE, Part
@@ -36,58 +36,55 @@ _GAIN = 1.08
 @inner
 def value_at(criterion: Smooth, nest: Nest, request: Request) -> Value:
     outer, need, band = nest.outer, nest.outer.need, max(request.band * (1 + 8 * EPS), FINEST)
-    reached, origin = float_parts(outer.n_blocks, nest.width)
-    clear(origin, nest.width)
-    base = 0.0
-    for block in range(outer.n_blocks):
-        base = min(base + nest.terms[block], 0.8 * need)
-    wide, lower, upper, n_passes, has_bound = max(nest.room.hint[SCALE], band), -1.0, math.inf, 0, False
-    for turn in range(4 * MOST_PASSES):
-        if lower < 0:
-            lower = _try_all(nest, request.lines, origin, wide, reached)
-        share = max((lower * (1.0 if has_bound else _GAIN) - base) / (need - base), 0.2)
-        is_amiss = share < 0.45 or (wide > band and share > (0.9 if has_bound else 0.8))
-        if is_amiss and turn < 3 * MOST_PASSES and not (has_bound and share < 0.45):
-            wide, lower, has_bound = (
-                max(wide * BEST_SHARE / share / (1 + 0.1 * turn**2 * (share > 1)), band),
-                -1.0,
-                False,
-            )
-            continue
-        if wide == FINEST and lower >= need:
-            upper, has_bound = float(outer.n_rows), True
-            break
-        square = wide * wide
-        tolerance = tolerance_of(request, square * (need - lower), 0.2 * square * outer.margin * outer.n_rows)
-        if has_bound and (
-            n_passes == MOST_PASSES
-            or is_close_enough(
-                request, need - lower if wide == band else 0.0, square * (upper - lower), tolerance
-            )
-        ):
+    reached = floats(outer.n_blocks)
+    wide, lower = _choose_band(nest, request.lines, reached, band, max(nest.room.hint[SCALE], band))
+    upper = float(outer.n_rows)
+    for turn in range(MOST_PASSES):
+        square, is_exact = wide * wide, wide == band
+        finest = 0.2 * square * outer.margin * outer.n_rows
+        tolerance = tolerance_of(request, square * (need - lower), finest)
+        is_done = is_close_enough(request, (need - lower) * is_exact, square * (upper - lower), tolerance)
+        if (turn and is_done) or (wide == FINEST and lower >= need):
             break
         lower = upper = 0.0
         for block in range(outer.n_blocks):
             allowance = tolerance / square * size_of(nest, block) / outer.n_rows
-            upper += _search(
-                criterion,
-                nest,
-                block,
-                wide,
-                allowance,
-                at(request.lines, block * nest.width),
-                at(reached, block),
-            )
+            line = at(request.lines, block * nest.width)
+            upper += _search(criterion, nest, block, wide, allowance, line, at(reached, block))
             lower += reached[block]
-        upper, n_passes, has_bound = upper * (1 + outer.n_blocks * EPS), n_passes + 1, True
-    nest.room.hint[SCALE], square = wide, wide * wide
+        upper *= 1 + outer.n_blocks * EPS
+        if wide > band and _share(nest, lower) > 0.9:
+            narrower = max(wide * BEST_SHARE / _share(nest, lower), band)
+            (wide, lower), upper = _choose_band(nest, request.lines, reached, band, narrower), outer.n_rows
     release(reached)
-    bound = (
-        square * (need * (1 - 4 * EPS) - upper) if has_bound and not nest.cursor[HAS_FAILED] else -math.inf
-    )
-    return Value(
-        bound, square * (1 + 4 * EPS), square * (upper - lower), FINEST < wide == band and lower >= need
-    )
+    nest.room.hint[SCALE], square = wide, wide * wide
+    bound = -math.inf if nest.cursor[HAS_FAILED] else square * (need * (1 - 4 * EPS) - upper)
+    is_within = FINEST < wide == band and lower >= need
+    return Value(bound, square * (1 + 4 * EPS), square * (upper - lower), is_within)
+
+
+@inner
+def _share(nest: Nest, count: float) -> float:
+    """How far a soft count is on the way from the rows that lines fit exactly to the need."""
+    base = 0.0
+    for block in range(nest.outer.n_blocks):
+        base = min(base + nest.terms[block], 0.8 * nest.outer.need)
+    return max((count - base) / (nest.outer.need - base), 0.2)
+
+
+@inner
+def _choose_band(
+    nest: Nest, lines: Pointer, reached: Pointer, least: float, band: float
+) -> tuple[float, float]:
+    """A band near which (4.6) is highest, sought from `band` on, and the lines' soft count there."""
+    count = _try_all(nest, lines, band, reached)
+    for turn in range(24):
+        share = _share(nest, _GAIN * count)
+        if share >= 0.45 and (share <= 0.8 or band == least):
+            break
+        band = max(band * BEST_SHARE / share / (1 + 0.1 * turn * turn * (share > 1)), least)
+        count = _try_all(nest, lines, band, reached)
+    return band, count
 
 
 @inner
@@ -103,9 +100,10 @@ def _try(
 
 
 @inner
-def _try_all(nest: Nest, lines: Pointer, origin: Pointer, band: float, reached: Pointer) -> float:
+def _try_all(nest: Nest, lines: Pointer, band: float, reached: Pointer) -> float:
     """The soft count that the blocks reach with their lines' slopes, or those of the best fit."""
-    count = 0.0
+    count, origin = 0.0, floats(nest.width)
+    clear(origin, nest.width)
     for block in range(nest.outer.n_blocks):
         load_block(nest, block, nest.outer.reach, nest.is_dropped)
         line, reached[block] = at(lines, block * nest.width), -1.0
@@ -114,6 +112,7 @@ def _try_all(nest: Nest, lines: Pointer, origin: Pointer, band: float, reached: 
                 nest, needing(nest, 0.0), start, band, 0.002 * size_of(nest, block), line, at(reached, block)
             )
         count += reached[block]
+    release(origin)
     return count
 
 

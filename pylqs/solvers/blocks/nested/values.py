@@ -27,7 +27,7 @@ class Request(NamedTuple):
 
 
 class Value(NamedTuple):
-    """A bound under every quadratic, the most that a row adds to one, and about how far it could be raised."""
+    """A bound under every quadratic, the most that a row adds to one, and about how far it could rise."""
 
     bound: float
     price: float
