@@ -72,7 +72,10 @@ def find_factors(x: Floats, few: Ints) -> list[Factor]:
         factors.sort(key=lambda factor: -factor.n_levels)
         for first, second in combinations(factors[:_MOST_CROSSED], 2):
             crossed = _factor(values, few, first.level * second.n_levels + second.level)
-            if crossed is not None:
+            # Columns that hold the constant already cannot count on it as one more.
+            if crossed is not None and crossed.spans_constant >= (
+                first.spans_constant or second.spans_constant
+            ):
                 inside = set(crossed.columns.tolist())
                 factors = [other for other in factors if not inside.issuperset(other.columns.tolist())]
                 factors.append(crossed)

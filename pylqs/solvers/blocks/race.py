@@ -59,6 +59,11 @@ def _head_start(problem: Problem, blocks: Blocks) -> float:
     return _HEAD_START if problem.n_coefs <= _FEW_COEFS and problem.x.size <= _FEW_ENTRIES else 0.0
 
 
+def _wants_second_opinion(problem: Problem, blocks: Blocks) -> bool:
+    """Whether the general search for a good fit may add anything. Slopes for each block slow it sharply."""
+    return problem.n_coefs <= (_MANY_COEFS if blocks.local.shape[1] == 1 else _FEW_COEFS)
+
+
 def _adopt(fits: Fits[Any, Any]) -> None:
     """Start from the run's best fit, if it is better than any that `fits` has."""
     run = fits.run
@@ -93,7 +98,7 @@ def fit_blocks(run: Run, blocks: Blocks) -> None:
         _adopt(fits)
         fits.search(is_thorough=False)
         _search_thoroughly(fits)
-        if run.problem.n_coefs <= _MANY_COEFS or run.coef is None:
+        if _wants_second_opinion(run.problem, blocks) or run.coef is None:
             find_incumbent(run)
             _adopt(fits)
     _offer_something(run)
@@ -118,6 +123,7 @@ class _Race:
     def __init__(self, run: Run, crew: Crew) -> None:
         self.run, self.crew, saved = run, crew, run.frontier or {}
         self.uses_heuristic = bool(run.settings.solver_options.get("heuristic", True))
+        self.rival_uses_heuristic = self.uses_heuristic
         self.saved = {name.removeprefix(_PREFIX): saved[name] for name in saved if name.startswith(_PREFIX)}
         self.rival = run.part(run.problem)
         self.rival.frontier = {name: saved[name] for name in saved if not name.startswith(_PREFIX)} or None
@@ -133,6 +139,7 @@ class _Race:
             if run.is_optimal or not run.tick():
                 return
         run.solver = ENGINE
+        self.rival_uses_heuristic &= _wants_second_opinion(problem, blocks)
         fits = fits_for(run, blocks)
         _adopt(fits)
         if self.uses_heuristic and not self.saved:
@@ -221,7 +228,7 @@ class _Race:
             rival.offer(run.coef)
         try:
             self.rival_work = most_work
-            self.rival_needs = drive(rival, self.crew, self.uses_heuristic, True, most_work)
+            self.rival_needs = drive(rival, self.crew, self.rival_uses_heuristic, True, most_work)
         except ExtremeValues:
             self.is_racing = False
         finally:

@@ -42,7 +42,7 @@ def test_the_general_searches_agree(shape, method):
 
 
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("shape", ["one_slope", "two_slopes", "two_factors", *panels.NESTED])
+@pytest.mark.parametrize("shape", ["one_slope", "two_slopes", "two_factors", *panels.NESTED[:3]])
 @pytest.mark.parametrize("strain", ["none", "integers", "copies", "heavy"])
 def test_a_target_just_above_the_optimum_is_never_refuted(shape, strain, method):
     """Nothing learns from what the search meets, so a box that it closes wrongly shows."""

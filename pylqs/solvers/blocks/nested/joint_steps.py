@@ -17,7 +17,17 @@ from pylqs.problem import Floats
 from pylqs.solvers.blocks.cuts import MOST_MEMBERS
 from pylqs.solvers.blocks.layout import LARGEST, Layout, is_nearly_feasible, set_point
 from pylqs.solvers.blocks.nested.circuits import Choice, fit_choice
-from pylqs.solvers.blocks.nested.nest import Nest, OwnTable, new_nest, release_nest, size_of, work_of
+from pylqs.solvers.blocks.nested.nest import (
+    Nest,
+    OwnTable,
+    fit_line,
+    load_block,
+    new_nest,
+    release_nest,
+    size_of,
+    take_off,
+    work_of,
+)
 
 
 class _State(NamedTuple):
@@ -50,33 +60,22 @@ def _minimax_step(criterion: Quantile, nest: Nest, rows: Rows, state: _State) ->
 def _least_squares_step(criterion: Criterion, nest: Nest, rows: Rows, state: _State) -> None:
     """Take each block's own columns out of the shared ones and the residuals, and step on what is left."""
     outer, terms, width, stride = nest.outer, nest.outer.n_terms, nest.width, nest.local_stride
-    local, weights, target, shares, step, move = float_parts(
-        (width + 1) * stride, stride, stride, outer.n_blocks * terms * width, width + 1, terms
-    )
+    weights, target, shares, move = float_parts(stride, stride, outer.n_blocks * terms * width, terms)
+    clear(shares, outer.n_blocks * terms * width)
     for block in range(outer.n_blocks):
-        first, count, own_terms = outer.edges[block], size_of(nest, block), nest.terms[block]
-        clear(local, (width + 1) * stride)
-        clear(weights, stride)
-        clear(target, stride)
+        first, count = outer.edges[block], size_of(nest, block)
+        load_block(nest, block, outer.reach, nest.is_dropped)
+        clear(weights, padded(count))
+        clear(target, padded(count))
         for row in range(first, first + count):
-            state.weights[row] *= outer.root[row] * outer.root[row]
-            weights[row - first], local[stride + row - first] = state.weights[row], -1.0
-        for term in range(1, own_terms):
-            copy(at(nest.columns, (term - 1) * outer.stride + first), at(local, (term + 1) * stride), count)
+            weights[row - first] = state.weights[row] = state.weights[row] * outer.root[row] * outer.root[row]
         for term in range(terms):
-            copy(
-                at(outer.forms, term * outer.stride + first) if term else at(state.resid, first),
-                target,
-                count,
-            )
-            clear(step, width + 1)
-            least_squares_step(Rows(local, count, stride, own_terms + 1, local, 0), weights, target, step)
-            copy(at(step, 1), at(shares, (block * terms + term) * width), width)
-            rest = at(rows.forms, term * rows.stride + first) if term else at(state.resid, first)
-            for row in range(count):
-                rest[row] = target[row]
-                for column in range(1, own_terms + 1):
-                    rest[row] += local[column * stride + row] * step[column]
+            source = at(outer.forms, term * outer.stride) if term else state.resid
+            rest = at(rows.forms, term * rows.stride) if term else state.resid
+            line = at(shares, (block * terms + term) * width)
+            copy(at(source, first), target, count)
+            fit_line(nest, weights, target, line)
+            take_off(nest, block, line, source, rest)
     copy(state.point, move, terms)
     least_squares_step(rows, state.weights, state.resid, state.point)
     for term in range(terms):
@@ -86,8 +85,8 @@ def _least_squares_step(criterion: Criterion, nest: Nest, rows: Rows, state: _St
                 state.lines[block * width + column] += (
                     move[term] * shares[(block * terms + term) * width + column]
                 )
-    nest.room.work[0] += terms * (100 * outer.n_blocks + outer.n_rows * (4 + 2 * width))
-    release(local)
+    nest.room.work[0] += terms * outer.n_rows * (4 + width)
+    release(weights)
 
 
 @hook({Quantile: _minimax_step, Trimmed: _least_squares_step, Smooth: _least_squares_step})
@@ -117,15 +116,12 @@ def descend_jointly(
     best = math.inf
     for turn in range(1000):
         set_point(outer, nest.room, trial)
-        largest = 0.0
         for block in range(outer.n_blocks):
-            line = at(trial_lines, block * nest.width)
-            for row in range(outer.edges[block], outer.edges[block + 1]):
-                resid[row] = nest.room.centre[row] - line[0]
-                for term in range(1, nest.terms[block]):
-                    resid[row] += line[term] * nest.columns[(term - 1) * outer.stride + row]
-                weighted[row] = resid[row] * outer.root[row]
-                largest += abs(weighted[row])
+            take_off(nest, block, at(trial_lines, block * nest.width), nest.room.centre, resid)
+        largest = 0.0
+        for row in range(outer.n_rows):
+            weighted[row] = resid[row] * outer.root[row]
+            largest += abs(weighted[row])
         if not largest < LARGEST * LARGEST:
             break
         width = weigh(criterion, rows, weighted, weights)[0]

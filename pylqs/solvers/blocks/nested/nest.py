@@ -9,8 +9,10 @@ from typing import NamedTuple
 
 from pylqs.criteria.estimator import Criterion
 from pylqs.kernels.jit import inline, inner
+from pylqs.kernels.least_squares import least_squares_step
 from pylqs.kernels.memory import Pointer, at, clear, copy, float_parts, int_parts, release
-from pylqs.kernels.simd import WIDTH, padded
+from pylqs.kernels.simd import WIDTH, padded, spread, store
+from pylqs.kernels.table import Rows
 from pylqs.problem import Floats, Ints
 from pylqs.solvers.blocks.boxes import PART, TASK_LENGTH, Probe
 from pylqs.solvers.blocks.halving import Stack, explore, new_stack, release_stack, start_from
@@ -225,6 +227,31 @@ def take_line(nest: Nest, part: Part, line: Pointer) -> None:
     """Write the line of the nest's point, with the spot in the block's room."""
     copy(nest.point, line, part.n_terms)
     line[0] = nest.own_room.spots[0]
+
+
+@inner
+def fit_line(nest: Nest, weights: Pointer, values: Pointer, line: Pointer) -> None:
+    """Write the weighted least-squares `line` of `values` on the loaded block. Padding has the weight 0."""
+    terms, stride = nest.cursor[_TERMS], nest.local_stride
+    columns, step = float_parts((terms + 1) * stride, terms + 1)
+    for row in range(0, nest.cursor[_END], WIDTH):
+        store(columns, stride + row, spread(-1.0))
+    for term in range(1, terms):
+        copy(at(nest.local, term * stride), at(columns, (term + 1) * stride), padded(nest.cursor[_END]))
+    clear(step, terms + 1)
+    least_squares_step(Rows(columns, nest.cursor[_END], stride, terms + 1, columns, 0), weights, values, step)
+    copy(at(step, 1), line, terms)
+    nest.own_room.work[0] += 100 + nest.cursor[_END] * terms
+    release(columns)
+
+
+@inner
+def take_off(nest: Nest, block: int, line: Pointer, values: Pointer, out: Pointer) -> None:
+    """What a block's `line` leaves of `values`. Both columns are in the order of the outer part."""
+    for row in range(nest.outer.edges[block], nest.outer.edges[block + 1]):
+        out[row] = values[row] - line[0]
+        for term in range(1, nest.terms[block]):
+            out[row] += line[term] * nest.columns[(term - 1) * nest.outer.stride + row]
 
 
 @inner

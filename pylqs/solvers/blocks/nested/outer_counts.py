@@ -17,6 +17,7 @@ from pylqs.solvers.blocks.nested.nest import (
     Nest,
     Quest,
     size_of,
+    take_off,
 )
 
 N_MEMORY = 1
@@ -93,14 +94,11 @@ def _widen(nest: Nest, box: Box, band: float, reach: Pointer) -> tuple[float, fl
 
 @inline
 def _centre_fits(nest: Nest, box: Box, tally: Tally, band: float) -> bool:
-    outer, count = nest.outer, 0
+    outer, resid, count = nest.outer, nest.room.low, 0
     for block in range(outer.n_blocks):
-        line = at(tally.lines, block * nest.width)
-        for row in range(outer.edges[block], outer.edges[block + 1]):
-            resid = tally.centres[row] - line[0]
-            for term in range(1, nest.terms[block]):
-                resid += line[term] * nest.columns[(term - 1) * outer.stride + row]
-            count += abs(resid) <= band * outer.reach[row] * (1 + 4 * outer.margin)
+        take_off(nest, block, at(tally.lines, block * nest.width), tally.centres, resid)
+    for row in range(outer.n_rows):
+        count += abs(resid[row]) <= band * outer.reach[row] * (1 + 4 * outer.margin)
     return count >= outer.need and is_feasible(outer, box.mid)
 
 

@@ -4,13 +4,15 @@ import math
 
 from pylqs.criteria.smooth import Smooth
 from pylqs.kernels.jit import inner
-from pylqs.kernels.memory import Pointer, at, clear, floats, release
+from pylqs.kernels.memory import Pointer, at, clear, float_parts, floats, release
+from pylqs.kernels.simd import WIDTH, larger, load, padded, store
 from pylqs.problem import EPS
 from pylqs.solvers.blocks.halving import prepare
 from pylqs.solvers.blocks.layout import SCALE, Part
 from pylqs.solvers.blocks.nested.nest import (
     HAS_FAILED,
     Nest,
+    fit_line,
     load_block,
     needing,
     next_find,
@@ -30,7 +32,8 @@ from pylqs.solvers.blocks.nested.values import (
 from pylqs.solvers.blocks.peaks import BEST_SHARE, highest
 
 # The searches usually raise the soft count of their starts by about this share.
-_GAIN = 1.08
+_GAIN = 1.05
+_MOST_STEPS = 6
 
 
 @inner
@@ -91,12 +94,29 @@ def _choose_band(
 def _try(
     nest: Nest, part: Part, start: Pointer, band: float, tolerance: float, line: Pointer, reached: Pointer
 ) -> None:
-    """Take the slopes `start` for the loaded block's `line`, if their soft count is above that `reached`."""
+    """Climb from the slopes `start`, and take the loaded block's `line` there if it beats what is `reached`."""
+    room, last = nest.own_room, -1.0
+    weights, step = float_parts(padded(part.n_rows), nest.width)
     visit(nest, part, start)
-    count = highest(part, nest.own_room, band, tolerance)[1]
-    if count > reached[0]:
-        reached[0] = count
-        take_line(nest, part, line)
+    for _ in range(_MOST_STEPS):
+        count = highest(part, room, band, tolerance)[1]
+        if count > reached[0]:
+            reached[0] = count
+            take_line(nest, part, line)
+        if count < last + tolerance or count < 0.8 * reached[0]:
+            break
+        for row in range(0, part.n_rows, WIDTH):
+            resid, root = load(room.centre, row) - room.spots[0], load(part.root, row)
+            ratio = resid * root * (1 / band)
+            inside = larger(1.0 - ratio * ratio, 0.0) * root
+            store(weights, row, inside * inside)
+            store(room.centre, row, resid)
+        fit_line(nest, weights, room.centre, step)
+        for term in range(1, part.n_terms):
+            step[term] = max(min(step[term] + nest.point[term], 1e30), -1e30)
+        visit(nest, part, step)
+        last = count
+    release(weights)
 
 
 @inner
