@@ -129,20 +129,30 @@ def _list_slopes(nest: Nest, twins: Pointer, pivot: int, second: int, end: int) 
             run, run_doubt = run + factor * along[member], run_doubt + doubt * abs(along[member])
             rise += factor * centre
             extent += abs(factor) * radius + doubt * (abs(centre) + radius)
-        room.low[count], room.high[count], nest.sources[count] = -_FAR, _FAR, row
         if abs(run) > 2 * run_doubt + 1e-100:
             extent = (extent + (abs(rise) + extent) * (2 * run_doubt / abs(run) + 8 * EPS)) / abs(run)
-            room.low[count], room.high[count] = rise / run - extent, rise / run + extent
-        count += 1
+            count = _put(nest, count, row, rise / run - extent, rise / run + extent)
+        elif abs(rise) > 2 * extent:
+            # The row may be in line with the pivots, and only a huge slope of either sign could reach it.
+            least = abs(rise) / (8 * run_doubt + 4e-100)
+            count = _put(nest, _put(nest, count, row, -_FAR, -least), row, least, _FAR)
+        else:
+            count = _put(nest, count, row, -_FAR, _FAR)
     room.work[0] += 12 * count
     return count
+
+
+@inline
+def _put(nest: Nest, count: int, row: int, low: float, high: float) -> int:
+    nest.own_room.low[count], nest.own_room.high[count], nest.sources[count] = low, high, row
+    return count + 1
 
 
 @inline
 def _sweep(nest: Nest, links: _Links, pivot: int, second: int, count: int, least: float) -> int:
     """The deepest overlap of the listed intervals. Rows in one that is `least` deep are linked to the pivots.
 
-    That is unless they are all twins, which the open slope can move as one.
+    That is unless they are all twins that the open slope can move.
     """
     room, ends, crowded = nest.own_room, nest.own_room.slop, nest.own_room.radius
     sort(room.high, count, room)
@@ -150,6 +160,7 @@ def _sweep(nest: Nest, links: _Links, pivot: int, second: int, count: int, least
     sort(room.low, count, room)
     # The highest end so far, its row's first twin, and the highest end of a row that is no twin of that.
     highest, owner, other_highest, n_ended, deepest = -math.inf, -1, -math.inf, 0, 0
+    is_in_line = False
     for place in range(count):
         low, high, twin = (
             room.keys[place],
@@ -161,7 +172,8 @@ def _sweep(nest: Nest, links: _Links, pivot: int, second: int, count: int, least
         if twin != owner:
             other_highest = max(other_highest, min(high, highest))
         highest, owner = max(highest, high), twin if high > highest else owner
-        is_dependent = other_highest >= low or room.keys[0] == -_FAR
+        is_in_line |= low == -_FAR and high == _FAR
+        is_dependent = other_highest >= low or is_in_line
         crowded[place] = low if is_dependent and place + 1 - n_ended >= least else math.inf
         deepest = max(deepest, place + 1 - n_ended)
     nearest = math.inf

@@ -56,7 +56,8 @@ class Nest(NamedTuple):
     """The `outer` part with its `room`, an `OwnTable` as pointers, and the block that is loaded.
 
     That block's rows are in `local` and `local_regressors`, and `sources` has their places in the outer part.
-    Rows that are `is_dropped` are not loaded. Its search has `own_room`, `stack` and `point`.
+    Rows that are `is_dropped` are not loaded. Its search has `own_room`, `stack` and `point`. The sliding
+    rule borrows that room and `sources`, for up to two intervals for each row.
     """
 
     outer: Part
@@ -84,7 +85,7 @@ def new_nest(criterion: Criterion, layout: Layout, own: OwnTable) -> Nest:
     """`width` is the length of a line. `release_nest` frees it."""
     outer, width, stride = part_of(layout, 0, criterion.need), own.columns.shape[0] + 1, padded(own.longest)
     local, local_regressors, point = float_parts((width + 2) * stride, width * stride, max(width, WIDTH))
-    sources, is_dropped, cursor = int_parts(stride, outer.n_rows, _N_PLACES)
+    sources, is_dropped, cursor = int_parts(2 * stride, outer.n_rows, _N_PLACES)
     clear(is_dropped, outer.n_rows)
     clear(cursor, _N_PLACES)
     return Nest(
@@ -103,7 +104,7 @@ def new_nest(criterion: Criterion, layout: Layout, own: OwnTable) -> Nest:
         sources,
         is_dropped,
         cursor,
-        new_room(own.longest, 1),
+        new_room(2 * own.longest, 1),
         new_stack(criterion, 1, own.longest, _MEMORY_WORK),
         point,
     )

@@ -94,7 +94,7 @@ def _choose_band(
 def _try(
     nest: Nest, part: Part, start: Pointer, band: float, tolerance: float, line: Pointer, reached: Pointer
 ) -> None:
-    """Climb from the slopes `start`, and take the loaded block's `line` there if it beats what is `reached`."""
+    """Climb from the slopes `start`, and move the loaded block's `line` there if it beats `reached`."""
     room, last = nest.own_room, -1.0
     weights, step = float_parts(padded(part.n_rows), nest.width)
     visit(nest, part, start)
