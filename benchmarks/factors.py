@@ -1,7 +1,7 @@
 """Models with factors: ``python -m benchmarks.factors [PART ...]``.
 
-The parts, with their times on two cores: optima (5 s), textbook (2 min), levels (1 min), heuristic (30 s),
-agreement (1 min) and overhead (5 s).
+The parts, with their times on two cores: optima (5 s), textbook (2 min), levels (1 min), interactions (30 s),
+heuristic (30 s), agreement (1 min) and overhead (5 s).
 """
 
 import sys
@@ -33,7 +33,7 @@ def panel(n_levels: int, n_each: int, own_slopes: bool = False) -> pd.DataFrame:
 
 def _warm_up() -> None:
     for method in METHODS:
-        for formula in ("y ~ x + z + g", "y ~ x * g"):
+        for formula in ("y ~ x + z + g", "y ~ x * g", "y ~ x * g + z"):
             fit(formula, panel(12, 8), method=method).summary()
         fit("y ~ x + z", panel(3, 30), method=method)
         fit("y ~ x + z", panel(3, 5), method=method)
@@ -80,7 +80,7 @@ def textbook() -> None:
 
 def levels() -> None:
     def rows() -> Iterable[list[object]]:
-        for formula, n_each in (("y ~ x + z + g", 60), ("y ~ x * g", 20)):
+        for formula, n_each in (("y ~ x + z + g", 60), ("y ~ x * g", 20), ("y ~ x * g + z", 20)):
             for n_levels in (25, 50, 100, 200):
                 data = panel(n_levels, n_each, own_slopes="*" in formula)
                 results = [_timed_fit(formula, data, method) for method in METHODS]
@@ -90,6 +90,29 @@ def levels() -> None:
     show(
         "Time to a proof as the levels grow", ["Formula", "Levels", "Rows in each", "LQS", "LTS", "S"], rows()
     )
+
+
+def interactions() -> None:
+    models = {
+        "invest ~ firm * value + capital": "grunfeld",
+        "weight ~ Chick * Time + I(Time**2)": "ChickWeight",
+        "weight ~ Diet * Time + I(Time**2)": "ChickWeight",
+        "Ozone ~ Month * Temp + Wind": "airmonths",
+        "Ozone ~ Month * Temp + Wind + Solar.R": "airmonths",
+        "prestige ~ type * education + log2(income)": "Prestige",
+        "bwt ~ factor(race) * lwt + smoke": "birthwt",
+        "bwt ~ factor(race) * lwt + smoke + ht": "birthwt",
+        "salary ~ rank * yrs.since.phd + sex": "Salaries",
+    }
+
+    def rows() -> Iterable[list[object]]:
+        for formula, name in models.items():
+            results = [_timed_fit(formula, load(f"models/{name}"), method) for method in METHODS]
+            cells = [outcome(result.certificate, seconds) for result, seconds in results]
+            yield [name, f"`{formula}`", results[0][0].nobs, len(results[0][0].params), *cells]
+
+    header = ["Data", "Formula", "n", "p", "LQS", "LTS", "S"]
+    show("The default call with both shared slopes and slopes for each level", header, rows())
 
 
 def _fit_and_summarise(method: str) -> list[object]:
@@ -139,7 +162,10 @@ def overhead() -> None:
 
 
 if __name__ == "__main__":
-    _parts = {part.__name__: part for part in (optima, textbook, levels, heuristic, agreement, overhead)}
+    _parts = {
+        part.__name__: part
+        for part in (optima, textbook, levels, interactions, heuristic, agreement, overhead)
+    }
     _warm_up()
     for _name in sys.argv[1:] or _parts:
         _parts[_name]()
