@@ -5,6 +5,7 @@ The list then describes a larger set than the true one, so bounds proved with it
 """
 
 from fractions import Fraction
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -27,6 +28,11 @@ class Infeasible(ValueError):
     """No coefficients were found that meet the constraints."""
 
 
+@lru_cache(maxsize=8)
+def _whole_space(n_coefs: int) -> Subspace:
+    return Subspace(np.empty((0, n_coefs + 1)), np.ones(n_coefs))
+
+
 class Space:
     """The coefficients ``origin + g @ basis`` with ``a @ coef <= b``, of which `anchor` is one.
 
@@ -41,7 +47,7 @@ class Space:
         self.free = list(range(n_coefs))
         self.a, self.b = self.basis[:0], self.origin[:0]
         self.is_complete = True
-        self.subspace = Subspace(np.empty((0, n_coefs + 1)), self.origin)
+        self.subspace = _whole_space(n_coefs)
         if self.constraints is not None:
             self._constrain(problem, self.constraints)
 

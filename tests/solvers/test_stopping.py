@@ -33,11 +33,11 @@ def stepping_clock(monkeypatch):
 @pytest.mark.parametrize(
     ("method", "solver", "shape"),
     [
-        ("lqs", "region", (60, 6)),
-        ("lqs", "rows", (44, 11)),
+        ("lqs", "region", (90, 7)),
+        ("lqs", "rows", (50, 11)),
         ("lts", "region", (60, 5)),
         ("lts", "rows", (44, 10)),
-        ("S", "auto", (60, 5)),
+        ("S", "auto", (60, 7)),
     ],
 )
 def test_every_early_stop_brackets_the_optimum(stepping_clock, monkeypatch, method, solver, shape):
@@ -90,7 +90,7 @@ def test_a_saved_proof_goes_on_where_it_stopped(stepping_clock, monkeypatch, tmp
 
 
 def test_work_for_a_wide_gap_is_not_taken_for_a_narrow_one(stepping_clock):
-    x, y = contaminated(60, 7, seed=2)
+    x, y = contaminated(90, 8, seed=2)
     optimum = fit(x, y, time_limit=math.inf).objective
     rough = fit(x, y, gap=0.3, time_limit=0.15, solver="region")
     assert rough.certificate.status == "time_limit"
@@ -186,10 +186,11 @@ def test_the_forecast_is_near_the_nodes_that_are_left(monkeypatch, method):
         guesses.append((proof.run.nodes, forecast(proof, *arguments)))
         return guesses[-1][1]
 
+    x, y = contaminated(80, 6, seed=0)
+    start = fit(x, y, method, solver="heuristic").params.to_numpy()  # As a real first forecast has.
     monkeypatch.setattr("pylqs.solvers.exact.driver._FIRST_REVIEW", 1e6)
     monkeypatch.setattr("pylqs.solvers.exact.driver.forecast", recording)
-    x, y = contaminated(80, 6, seed=0)
-    nodes = fit(x, y, method, solver="region", time_limit=math.inf).certificate.nodes
+    nodes = fit(x, y, method, solver="region", start=start, time_limit=math.inf).certificate.nodes
     done, left = guesses[0]
     assert 0.2 < left / (nodes - done) < 5
 

@@ -27,15 +27,16 @@ from pylqs.solvers.feasible_set import Space
 from pylqs.solvers.heuristic.incumbent import Incumbent
 from pylqs.solvers.run import Run
 
-_FIRST_REVIEW = 1e8
+# The work before the first forecast: as a rule, and on a large table whose proof is sure to take seconds.
+_FIRST_REVIEW, _EARLY_REVIEW = 1e8, 5e6
 _MANY_ROWS_TO_BRANCH_ON, _MOST_ROWS_TO_BRANCH_ON = 250, 2000
 # A proof that has taken the work of this many thorough searches can afford another at each review.
 _SEARCH_AGAIN = 80
 # The fewest tasks that a forecast follows: on a large table, as a rule, and for a close call on a small one.
 _SCANT, _NARROW, _WIDE = 4, 16, 64
-_SMALL_TABLE, _LARGE_TABLE = 20_000, 300_000
-# An easy proof takes about 6 * 4**p passes over the rows. That is minutes if log10(n * 4**p) is above this.
-_VAST = 10
+_SMALL_TABLE, _LARGE_TABLE = 20_000, 100_000
+# An easy proof takes about 6 * 4**p passes over the rows. By log10(n * 4**p), that is seconds or minutes.
+_LONG, _VAST = 8, 10
 
 
 class _Plans(NamedTuple):
@@ -78,9 +79,13 @@ class _Driver:
         self.uses_heuristic = self.owes_search = uses_heuristic
         # A forecast makes many passes over the table, so it waits longer on a large one.
         size = self.run.problem.n_rows * self.incumbent.n_terms
+        self.is_large = size > _LARGE_TABLE
         # It also waits longer if it has no engines to choose between.
         has_choice = len(self.engines) > 1 and self.run.problem.n_rows <= _MANY_ROWS_TO_BRANCH_ON
         self.work, self.next_review = 0.0, _FIRST_REVIEW * min((1 if has_choice else 3) + size / 10_000, 5)
+        self.log_passes = math.log10(self.run.problem.n_rows) + (self.incumbent.n_terms - 1) * math.log10(4)
+        if self.is_large and self.log_passes > _LONG:
+            self.next_review = _EARLY_REVIEW
         self.work_needed = math.nan
         self.was_doubtful = self.is_unconfirmed = False
         self.timed_seconds, self.timed_work = 1e-6, 1e3
@@ -119,7 +124,7 @@ class _Driver:
         if run.width == 0 or not run.tick():
             return False
         # On so large a problem even a forecast takes too long to be an answer "at once".
-        is_vast = n_rows > 1000 and math.log10(n_rows) + n_axes * math.log10(4) > _VAST
+        is_vast = n_rows > 1000 and self.log_passes > _VAST
         if run.settings.time_limit is None and is_vast and self.proof.criterion.need < n_rows - 8:
             run.obstacle = f"A proof is out of reach with {n_axes} coefficients and {n_rows:,} rows."
             return False
@@ -146,7 +151,11 @@ class _Driver:
             tell_forecast(run)
 
     def _gives_up(self, is_racing: bool) -> bool:
-        if self.run.settings.time_limit is not None or self.is_unconfirmed:
+        if (
+            self.run.settings.time_limit is not None
+            or self.is_unconfirmed
+            or math.isnan(self.run.seconds_needed)
+        ):
             return False
         if is_racing:
             return is_hopeless(self.run)
@@ -156,8 +165,11 @@ class _Driver:
         """Until the first forecast, the engines race, and the one that suits the shape has a start."""
         if len(self.engines) > 1 and math.isnan(self.work_needed):
             works = {engine: frontier.work for engine, frontier in self.proof.frontiers.items()}
-            start = self._row_work() * (-8 if self._suits_rows() else 1)
-            self.run.solver = "rows" if works.get("region", 0) - works.get("rows", 0) > start else "region"
+            is_rows_turn = self._suits_rows()
+            if works:
+                start = self._row_work() * (-8 if is_rows_turn else 1)
+                is_rows_turn = works.get("region", 0) - works.get("rows", 0) > start
+            self.run.solver = "rows" if is_rows_turn else "region"
         return self.proof.frontier(self.run.solver)
 
     def _search_thoroughly(self) -> None:
@@ -191,8 +203,9 @@ class _Driver:
         is_vain = self._row_work() > 1e16
         # The engine in use goes first, since its forecast cuts the other's short.
         self._forecast(self.engines[:1] if is_vain else sorted(self.engines, key=run.solver.__ne__))
-        # The default call is not given up on the word of one rough forecast.
-        is_in_doubt = run.settings.time_limit is None and is_doubtful(run) and not is_beyond_doubt(run)
+        # The default call is not given up on the word of one rough forecast, unless a second would be slow.
+        is_clear = is_hopeless(run) if self.is_large else is_beyond_doubt(run)
+        is_in_doubt = run.settings.time_limit is None and is_doubtful(run) and not is_clear
         self.is_unconfirmed, self.was_doubtful = is_in_doubt and not self.was_doubtful, is_in_doubt
         if self.is_unconfirmed:
             self.next_review = self.work + 1

@@ -57,6 +57,8 @@ class Ladder:
     def climb(self, source: Frontier, most_seconds: float) -> bool:
         """Work on the rung in hand, or on a new one that should fit in `most_seconds`, if there is one."""
         proof, state = self._proof, self._state
+        if self._rung is not None and self._rung.engine != source.engine:
+            self._rung = None  # Its engine has been found to be the slower one.
         if self._rung is None or self._chart is not proof.chart or state.target >= proof.target:
             step = self._next_step(most_seconds)
             self._rung, self._chart, state.spent = None, proof.chart, 0.0

@@ -10,13 +10,14 @@ be kept up to there, or 0.
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from pylqs.kernels.jit import inner
 from pylqs.kernels.memory import Pointer, carve
 from pylqs.kernels.tableau import KEPT, LEFT, N_FREE, SCORE, Shape, column, values
-from pylqs.problem import Floats
+from pylqs.problem import Bools, Floats, Ints
 
 # A group's share, in distinct rows. Anything from 3 to 6 does about as well.
 _SHARE = 5
@@ -30,17 +31,23 @@ def cases(resid: Floats, weights: Floats, need: float) -> Floats:
     That holds whatever `resid` is. The residuals of a good fit make the search small: its best rows are the
     shares, so that most cases have to keep a row that it does not fit.
     """
-    n_rows, ranking = len(resid), np.argsort(np.abs(resid), kind="stable")
-    shares = np.empty(n_rows)
-    shares[ranking] = np.diff(np.minimum(np.cumsum(weights[ranking]), need - 1), prepend=0.0)
-    n_inside = int(np.count_nonzero(shares))
+    ranking = np.abs(resid).argsort(kind="stable")
+    shares = np.minimum(weights[ranking].cumsum(), need - 1)
+    shares[1:] = shares[1:] - shares[:-1]
+    n_rows, n_inside = len(resid), int(np.count_nonzero(shares))
     n_groups = max(1, min(math.ceil(n_inside / _SHARE), _MOST_GROUPS, _MOST_PLACES // n_rows))
-    groups = np.empty(n_rows, dtype=int)
-    groups[ranking] = np.append(_deal(n_inside, n_groups), _deal(n_rows - n_inside, n_groups))
-    circle = np.argsort(groups, kind="stable")
+    ranks, is_last = _orders(n_rows, n_inside, n_groups)
+    return np.concatenate([ranking[ranks], is_last * (shares[ranks].cumsum(axis=1) + 1)], axis=1)
+
+
+@lru_cache(maxsize=2)
+def _orders(n_rows: int, n_inside: int, n_groups: int) -> tuple[Ints, Bools]:
+    """Each case's rows, as ranks of which the first `n_inside` have shares, and where its groups end."""
+    groups = np.concatenate([_deal(n_inside, n_groups), _deal(n_rows - n_inside, n_groups)])
+    circle = groups.argsort(kind="stable")
     is_last = np.diff(groups[circle], append=n_groups) > 0
     places = (np.flatnonzero(is_last)[:, None] + 1 + np.arange(n_rows)) % n_rows
-    return np.hstack([circle[places], is_last[places] * (np.cumsum(shares[circle[places]], axis=1) + 1)])
+    return circle[places], is_last[places]
 
 
 def _deal(count: int, n_groups: int) -> np.ndarray:

@@ -42,16 +42,17 @@ class Incumbent:
         self._nowhere = np.empty((0, self.n_terms + 1))
 
     def thorough_work(self) -> float:
-        """About the work of `search_thoroughly`."""
-        return 8 * self._n_starts() * self._step_work(self.n_sample)
+        """About the work of `search_thoroughly`. For LQS, refinement costs as much again as the starts."""
+        return (
+            (16 if isinstance(self.criterion, Quantile) else 8)
+            * self._n_starts()
+            * self._step_work(self.n_sample)
+        )
 
     def search_quickly(self) -> None:
         """A few starts. Most often that finds the optimum, and a short proof mends a miss."""
         if self.run.problem.n_rows * self.n_terms <= 4e5:
-            # With many coefficients a miss is likelier, and a few climbs cost little beside the proof.
-            n_climbs = min(12, 10_000 // self.run.problem.n_rows) if self.n_terms > 7 else 0
-            rounds = [(4, 0), *[(3, 1)] * n_climbs] if n_climbs else [(2, 0)]
-            self._search(min(2 + 2**self.n_terms, 4 * self.n_terms, self._n_starts()), rounds)
+            self._search(min(2 + 2**self.n_terms, 4 * self.n_terms, self._n_starts()), [(2, 0)])
 
     def search_thoroughly(self) -> None:
         trials = int(
