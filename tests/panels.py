@@ -10,6 +10,7 @@ import trials
 from pylqs.settings import Settings
 from pylqs.solvers.blocks import race
 from pylqs.solvers.blocks.detection import find_blocks
+from pylqs.solvers.blocks.handicap import Handicap
 from pylqs.solvers.blocks.slope_space import constrained_columns
 from pylqs.solvers.registry import solve
 
@@ -132,7 +133,10 @@ def trials_of(strain, seeds, shapes=SHAPES):
 
 def blocks_alone():
     """A context in which the general searches neither race nor take over."""
-    return mock.patch.multiple(race, _FEW_COEFS=0, _MANY_COEFS=0, solve_certified=lambda run: None)
+    never = Handicap(0.0, 0.0, False)
+    return mock.patch.multiple(
+        race, handicap_of=lambda *_: never, MANY_COEFS=0, solve_certified=lambda run: None
+    )
 
 
 def solved(case, method, solver="auto", uses_heuristic=True, **settings):

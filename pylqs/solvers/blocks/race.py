@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from pylqs.criteria import criterion_of, estimator_of
-from pylqs.problem import Problem
+from pylqs.criteria import criterion_of
 from pylqs.solvers.blocks.detection import Blocks
 from pylqs.solvers.blocks.fits import Fits
 from pylqs.solvers.blocks.forms import fits_for
+from pylqs.solvers.blocks.handicap import LEAST_SHARE, MANY_COEFS, Handicap, handicap_of
 from pylqs.solvers.blocks.outlook import Outlook
 from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.blocks.search import ENGINE
@@ -31,17 +31,10 @@ from pylqs.solvers.heuristic.incumbent import find_incumbent
 from pylqs.solvers.heuristic.resampling import offer_resampled
 from pylqs.solvers.run import Run
 
-# With at most this many coefficients and entries, the general searches go first, for this much work.
-_FEW_COEFS, _FEW_ENTRIES, _HEAD_START = 8, 4000, 2e6
-# With at most this many rows to a coefficient the row search is quick. So they go first for longer, unless
-# the blocks take out most of the coefficients.
-_FEW_ROWS, _LONG_HEAD_START = 4, 1e8
-# With more coefficients than this, they neither race nor look for a good fit.
-_MANY_COEFS = 40
-# Nor does the default call leave the proof to them then, unless at most this many rows are trimmed.
+# With many coefficients, the default call leaves a proof to the general searches only if so few are trimmed.
 _FEW_TRIMMED = 15
-# Their share of the work, and the work of the search on blocks before it starts and before a thorough search.
-_RIVAL_SHARE, _FIRST_TURN, _THOROUGH_AFTER = 0.1, 3e8, 1e8
+# The work of the search on blocks before their first turn at their least share, and before a thorough search.
+_FIRST_TURN, _THOROUGH_AFTER = 3e8, 1e8
 # The ladder's share of the time, which starts after this many seconds.
 _LADDER_SHARE, _LADDER_AFTER = 0.08, 0.5
 # Huge values may keep boxes open for ever, so after this much work they are left to the general searches.
@@ -49,19 +42,6 @@ _MOST_WITH_HUGE = 2e9
 # The most work that they get to make a proof in a box global.
 _MOST_TO_WIDEN = 2e9
 _PREFIX = "blocks_"
-
-
-def _head_start(problem: Problem, blocks: Blocks) -> float:
-    """The work for which the general searches go first."""
-    is_short = problem.n_coefs <= _MANY_COEFS and problem.n_rows <= _FEW_ROWS * problem.n_coefs
-    if is_short and 2 * blocks.n_blocks <= problem.n_coefs and estimator_of(problem).row_search:
-        return _LONG_HEAD_START
-    return _HEAD_START if problem.n_coefs <= _FEW_COEFS and problem.x.size <= _FEW_ENTRIES else 0.0
-
-
-def _wants_second_opinion(problem: Problem, blocks: Blocks) -> bool:
-    """Whether the general search for a good fit may add anything. Slopes for each block slow it sharply."""
-    return problem.n_coefs <= (_MANY_COEFS if blocks.local.shape[1] == 1 else _FEW_COEFS)
 
 
 def _adopt(fits: Fits[Any, Any]) -> None:
@@ -98,7 +78,7 @@ def fit_blocks(run: Run, blocks: Blocks) -> None:
         _adopt(fits)
         fits.search(is_thorough=False)
         _search_thoroughly(fits)
-        if _wants_second_opinion(run.problem, blocks) or run.coef is None:
+        if handicap_of(run.problem, blocks).adds_fits or run.coef is None:
             find_incumbent(run)
             _adopt(fits)
     _offer_something(run)
@@ -107,7 +87,7 @@ def fit_blocks(run: Run, blocks: Blocks) -> None:
 def prove_blocks(run: Run, blocks: Blocks) -> None:
     """The solver "auto"."""
     crew = new_crew(run)
-    race = _Race(run, crew)
+    race = _Race(run, crew, handicap_of(run.problem, blocks))
     try:
         race.start(blocks)
     except OutOfTime:
@@ -120,26 +100,28 @@ def prove_blocks(run: Run, blocks: Blocks) -> None:
 
 
 class _Race:
-    def __init__(self, run: Run, crew: Crew) -> None:
+    def __init__(self, run: Run, crew: Crew, handicap: Handicap) -> None:
         self.run, self.crew, saved = run, crew, run.frontier or {}
         self.uses_heuristic = bool(run.settings.solver_options.get("heuristic", True))
         self.rival_uses_heuristic = self.uses_heuristic
         self.saved = {name.removeprefix(_PREFIX): saved[name] for name in saved if name.startswith(_PREFIX)}
         self.rival = run.part(run.problem)
         self.rival.frontier = {name: saved[name] for name in saved if not name.startswith(_PREFIX)} or None
-        self.is_racing = run.problem.n_coefs <= _MANY_COEFS
+        self.handicap, self.is_racing = handicap, handicap.share > 0
         self.rival_work, self.rival_needs, self.next_turn = 0.0, math.nan, _FIRST_TURN
         self.owes_search, self.has_tried, self.has_given_up = self.uses_heuristic, False, False
+        if handicap.share > LEAST_SHARE:
+            self.next_turn = max(handicap.head_start, 0.1 * _FIRST_TURN) / handicap.share
         self.proof: BlockProof | None = None
 
     def start(self, blocks: Blocks) -> None:
         run, problem = self.run, self.run.problem
-        if not self.saved and (head_start := _head_start(problem, blocks)):
-            self._give_turn(head_start)
+        if not self.saved and self.handicap.head_start:
+            self._give_turn(self.handicap.head_start)
             if run.is_optimal or not run.tick():
                 return
         run.solver = ENGINE
-        self.rival_uses_heuristic &= _wants_second_opinion(problem, blocks)
+        self.rival_uses_heuristic &= self.handicap.adds_fits
         fits = fits_for(run, blocks)
         _adopt(fits)
         if self.uses_heuristic and not self.saved:
@@ -189,9 +171,11 @@ class _Race:
 
     def _race(self, proof: BlockProof, outlook: Outlook) -> None:
         """Give the general searches their share of the work, which is large if they seem nearer the end."""
-        is_near = self.rival_needs < proof.work or self.rival_needs < outlook.work_needed
-        self.next_turn = (1.25 if is_near else 1.6) * proof.work
-        self._give_turn(max(_RIVAL_SHARE * proof.work, self.rival_work + is_near * 0.6 * proof.work))
+        own_needs = max(proof.work, outlook.work_needed)  # The work so far, until there is a forecast.
+        is_near, is_far = self.rival_needs < own_needs, self.rival_needs > 10 * own_needs
+        share = max(self.handicap.share, 2.0) if is_near else LEAST_SHARE if is_far else self.handicap.share
+        last_turn, self.next_turn = self.next_turn, 1.6 * proof.work
+        self._give_turn(self.rival_work + share * (self.next_turn - last_turn))
         if not self.run.is_optimal:
             _adopt(proof.fits)
             proof.follow()
@@ -256,7 +240,7 @@ class _Race:
     def leave_to_rival(self) -> None:
         run = self.run
         problem = run.problem
-        if problem.n_coefs > _MANY_COEFS and run.coef is not None:
+        if problem.n_coefs > MANY_COEFS and run.coef is not None:
             if run.settings.time_limit is None and problem.n_rows - criterion_of(problem).need > _FEW_TRIMMED:
                 size = f"{problem.n_coefs} coefficients and {problem.n_rows:,} rows"
                 run.obstacle = ROUNDING if self.has_tried else f"A proof is out of reach with {size}."
