@@ -47,6 +47,8 @@ class Factor:
 def few_valued(x: Floats) -> Ints:
     """The columns that may belong to a factor, judging by the first rows. Most matrices have none."""
     n_coefs = x.shape[1]
+    if n_coefs < 12 and sum(len(set(column)) <= n_coefs for column in x[: n_coefs + 1].T.tolist()) < 2:
+        return np.empty(0, dtype=np.int64)  # The same answer, sooner: small fits would feel the sort.
     head = np.sort(x[: 2 * n_coefs + 24], axis=0)
     changes = (head[1:] != head[:-1]).sum(axis=0).tolist()
     # A factor of L levels has at least L - 1 columns, and the intercept or one more.

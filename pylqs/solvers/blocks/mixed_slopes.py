@@ -132,7 +132,7 @@ class MixedSlopes(Fits[NestedChart, MixedFit]):
         chart = self.chart
         while len(tasks) and 0 < self.width < math.inf and chart.is_faithful:
             before = self.width
-            report = self.job(chart, before * (1 - gain), gain / 32).work_on(tasks, _SLICE / 10)
+            report = self.job(chart, before * (1 - gain), gain / 32).work_on(tasks, _SLICE)
             tasks, self.work = report.left, self.work + report.work
             if report.point is not None:
                 self.learn(chart, [report.point], before)

@@ -39,11 +39,14 @@ class BlockJob(NamedTuple):
     table: Layout
     band: float
 
+    def stretched(self, budget: float) -> float:
+        return _STRETCH * budget
+
     def work_on(self, tasks: Floats, budget: float) -> Report:
         out, point = np.empty((2 * len(tasks) + MOST_LEVELS, TASK_LENGTH)), np.zeros(WIDTH + 2)
         longest = int(self.table.edges[:, -1].max())
         n_left, nodes, work, is_stopped = _search(
-            self.criterion, self.table, longest, self.band, tasks, _STRETCH * budget, out, point
+            self.criterion, self.table, longest, self.band, tasks, budget, out, point
         )
         return Report(out[:n_left], nodes, work, point if is_stopped else None)
 

@@ -56,7 +56,7 @@ class Cluster:
                     # Every so-manyth task, so that a hand has both small subtrees and large ones.
                     spacing = max(n_slots - len(hands), min(n_slots, math.isqrt(len(frontier.tasks))))
                     is_dealt = np.arange(len(frontier.tasks))[::-1] % spacing == 0
-                    budget = min(max(frontier.work / (8 * n_slots), _LEAST_WORK), _MOST_WORK)
+                    budget = min(job.stretched(max(frontier.work / (8 * n_slots), _LEAST_WORK)), _MOST_WORK)
                     hand = frontier.tasks[is_dealt]
                     hands[id(hand)] = hand
                     frontier.tasks = frontier.tasks[~is_dealt]

@@ -51,7 +51,7 @@ def ladder_allowance(run: Run) -> tuple[float, float]:
         return _FALLBACK, 0.6 * run.remaining()
     if run.elapsed() <= min(_GRACE_SECONDS, 0.2 * run.remaining()):
         return 0.0, 0.0
-    if is_doubtful(run) and not _has_useful_bound(run):
+    if run.seconds_needed > 0.8 * run.remaining() or (is_doubtful(run) and not _has_useful_bound(run)):
         return _HEDGE, _HEDGE * run.seconds_needed
     return _INSURANCE * (run.seconds_needed > 0.5 * run.elapsed()), _INSURANCE * run.seconds_needed
 

@@ -190,8 +190,10 @@ class Proof:
             return True
         shrinkage = self.run.width / self._first_width
         # A chart that suits the best fit makes the search smaller, but a long search is not lightly given up.
-        is_young = sum(frontier.work for frontier in self.frontiers.values()) < 3e8
-        if is_remote or shrinkage < 0.01 or (is_young and (has_moved or shrinkage < 0.5)):
+        # If the gain is slight, the old fit's surroundings would be as costly to refute a second time.
+        work = sum(frontier.work for frontier in self.frontiers.values())
+        is_worth_it = shrinkage < (0.9 if has_moved else 0.5) or (has_moved and work < 3e6)
+        if is_remote or shrinkage < 0.01 or (work < 3e8 and is_worth_it):
             self.incumbent.settle()
             if self.run.width > 0:
                 self.begin()

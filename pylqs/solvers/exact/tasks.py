@@ -45,6 +45,9 @@ class AnyJob(Protocol):
     def work_on(self, tasks: Floats, budget: float) -> Report:
         """Do about `budget` work on `tasks`, taken in order. With a budget of 0, branch each of them once."""
 
+    def stretched(self, budget: float) -> float:
+        """The budget to give a hand in place of this one, if starting a hand loses something."""
+
     def _replace(self, *, table: Any) -> "AnyJob": ...
 
 
@@ -58,6 +61,9 @@ class Job(NamedTuple):
     hope: float
     may_slide: bool
     is_wary: bool = False
+
+    def stretched(self, budget: float) -> float:
+        return budget
 
     def work_on(self, tasks: Floats, budget: float) -> Report:
         engine, criterion, table, band, *_ = self

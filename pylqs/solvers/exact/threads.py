@@ -39,11 +39,12 @@ class Threads:
         # Starting a task costs a few passes over the whole table, which its budget must repay.
         least = 100.0 * job.table.columns.size
         if frontier.work < _SOLO_WORK:
-            reports = [job.work_on(frontier.tasks, _SOLO_WORK + min(least, _MOST_WORK))]
+            reports = [job.work_on(frontier.tasks, job.stretched(_SOLO_WORK + min(least, _MOST_WORK)))]
         else:
             most_hands = 4 if frontier.tasks.shape[1] > 4000 else 32 if frontier.work < 1e10 else 128
-            n_hands = min(len(frontier.tasks), most_hands)
-            budget = max(min(frontier.work / 48, _MOST_WORK), 2e5, min(least, 5e7))
+            budget = job.stretched(max(min(frontier.work / 48, _MOST_WORK), 2e5, min(least, 5e7)))
+            # A round at most doubles the work so far, so that no decision waits long for its end.
+            n_hands = min(len(frontier.tasks), most_hands, max(int(frontier.work / budget), 4))
             reports = self._play(job, [frontier.tasks[hand::n_hands] for hand in range(n_hands)], budget)
         frontier.replace(reports)
         return reports

@@ -54,10 +54,12 @@ class NestedJob(NamedTuple):
     def _n_line_values(self) -> int:
         return len(self.own.terms) * (len(self.own.columns) + 1)
 
+    def stretched(self, budget: float) -> float:
+        return max(_STRETCH * budget, self.least_budget)
+
     def work_on(self, tasks: Floats, budget: float) -> Report:
         out = np.empty((2 * len(tasks) + MOST_LEVELS, tasks.shape[1]))
         found, n_memory = np.zeros(WIDTH + self._n_line_values()), _TESTS[type(self.criterion)].N_MEMORY
-        budget = budget and max(_STRETCH * budget, self.least_budget)
         n_left, nodes, work, is_stopped = _search(
             self.criterion, self.table, self.own, n_memory, self.band, tasks, budget, out, found
         )
