@@ -38,7 +38,10 @@ class QuantilePath:
 
     @property
     def table(self) -> pd.DataFrame:
-        """By quantile: objective, lower_bound, gap, status, scale and breakdown_point."""
+        """By quantile: objective, lower_bound, gap, status, scale and breakdown_point.
+
+        If any bound holds only in a box, scope follows.
+        """
         rows = []
         for fit in self._fits.values():
             proof = fit.certificate
@@ -46,7 +49,9 @@ class QuantilePath:
                 (fit.objective, proof.lower_bound, proof.gap, proof.status, fit.scale, fit.breakdown_point)
             )
         columns = ["objective", "lower_bound", "gap", "status", "scale", "breakdown_point"]
-        return pd.DataFrame(rows, index=self._index(), columns=columns)
+        table = pd.DataFrame(rows, index=self._index(), columns=columns)
+        scopes = [fit.certificate.scope for fit in self._fits.values()]
+        return table.assign(scope=scopes) if "box" in scopes else table
 
     @property
     def params(self) -> pd.DataFrame:

@@ -30,7 +30,8 @@ def draw_path(records: list[Record]) -> Any:
     if shown.any() and upper[shown].min() > 0 and upper[shown].max() > 100 * upper[shown].min():
         left.set_yscale("log")
     left.set_ylabel("objective")
-    left.set_title(f"{problem.method.upper()} objective")
+    is_boxed = any(record.solution.scope == "box" for record in records)
+    left.set_title(f"{problem.method.upper()} objective" + ", with bounds in a box" * is_boxed)
 
     coefs = np.array([record.solution.coef for record in records])
     columns = [j for j in range(problem.n_coefs) if j != problem.intercept] or [0]

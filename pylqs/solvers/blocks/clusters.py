@@ -73,7 +73,7 @@ def is_free(part: Part, room: Room, mid: Pointer, half: Pointer) -> bool:
     answer = count < n_slopes
     if not answer and n_linked < part.n_rows - part.n_blocks + (part.n_normals > 0):
         room.work[0] += 0.3 * count * n_slopes * n_slopes
-        if looks_flat(steps, count, n_slopes):
+        if _looks_flat(steps, count, n_slopes):
             # A true difference is a step plus its error, so the two together span all the differences.
             copy(errors, at(steps, count * n_slopes), n_errors * n_slopes)
             answer = _is_flat(steps, count + n_errors, n_slopes)
@@ -83,7 +83,7 @@ def is_free(part: Part, room: Room, mid: Pointer, half: Pointer) -> bool:
 
 
 @inner
-def looks_flat(steps: Pointer, count: int, width: int) -> bool:
+def _looks_flat(steps: Pointer, count: int, width: int) -> bool:
     """A quick guess by Cholesky's method, which errs towards yes."""
     gram = floats(width * width)
     clear(gram, width * width)

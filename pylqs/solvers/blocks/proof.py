@@ -110,7 +110,7 @@ class BlockProof:
 
     def saved(self) -> dict[str, np.ndarray]:
         """The state as plain arrays."""
-        scalars = np.array([self.chart.unit, self.target, self.work, self._proved])
+        scalars = np.array([self.chart.unit, self.target, self.work, self._proved, self._gap])
         return (
             pack(ENGINE, self.frontier)
             | self.fits.saved(self.chart)
@@ -118,14 +118,18 @@ class BlockProof:
         )
 
     def restore(self, state: Mapping[str, np.ndarray]) -> bool:
-        """Continue from `saved` state, unless it is of other code or a lower target than is wanted now."""
+        """Take up `saved` state as it was, unless it is of other code, another gap or too low a target.
+
+        The allowances for rounding in its work depend on the gap. The caller must then `follow`.
+        """
         if not np.array_equal(state.get("digest", ()), _digest()):
             return False
-        unit, target, work, proved = state["scalars"].tolist()
-        if target < self._wanted() * (1 - 1e-11) or (chart := self.fits.restore(state, unit, target)) is None:
+        unit, target, work, proved, gap = state["scalars"].tolist()
+        if gap != self._gap or target < self._wanted() * (1 - 1e-11):
+            return False
+        if (chart := self.fits.restore(state, unit, target)) is None:
             return False
         self.chart, self.target, self.work, self.frontier = chart, target, work, unpack(ENGINE, ENGINE, state)
         self.is_whole = True
         self._claim(proved)
-        self.follow()
         return True

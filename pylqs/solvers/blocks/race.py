@@ -146,6 +146,7 @@ class _Race:
             self.ladder.restore(self.saved)
             self.rival_work, self.next_turn, owes_search = self.saved["race"].tolist()
             self.owes_search = self.owes_search and bool(owes_search)
+            proof.follow()  # Only now, so that the ladder drops its rung if this makes a new chart.
         else:
             proof.begin()
         self.proof = proof

@@ -176,6 +176,8 @@ def test_an_ordered_factor_with_slopes_is_proved_in_a_box_and_says_so(tmp_path):
     for each in (result, pylqs.load(tmp_path / "ordered.lqs")):
         assert (each.certificate.status, each.certificate.scope) == ("optimal", "box")
         assert "rounded products" in str(each.summary())
+    path = pylqs.quantile_path("y ~ C(g, Poly) * x", data, quantiles=[150], method="lts", time_limit=120)
+    assert path.table["scope"].tolist() == ["box"]
 
 
 def test_a_hopeless_default_call_gives_up_with_a_forecast(monkeypatch):

@@ -3,11 +3,10 @@
 from typing import NamedTuple
 
 from pylqs.criteria.quantile import Quantile
+from pylqs.kernels.dependence import ExactRows, rank_of
 from pylqs.kernels.jit import inline, inner
-from pylqs.kernels.memory import Pointer, at, clear, copy, floats, int_parts, release
-from pylqs.kernels.simd import padded
+from pylqs.kernels.memory import Pointer, at, clear, copy, floats, int_parts, ints, release
 from pylqs.solvers.blocks.boxes import CLOSED, HOLDS_FIT, OPEN, Box
-from pylqs.solvers.blocks.clusters import looks_flat
 from pylqs.solvers.blocks.cuts import CONFLICT, FITS, MOST_MEMBERS
 from pylqs.solvers.blocks.halving import prepare
 from pylqs.solvers.blocks.layout import Part
@@ -64,7 +63,7 @@ def recount(criterion: Quantile, nest: Nest, tally: Tally, block: int) -> None:
     _try(nest, part, tally, block, line)
     need = tally.held[block] + 1
     # The sliding rule needs rows that leave no direction free.
-    if part.n_rows < size_of(nest, block) and _looks_deficient(nest, part):
+    if part.n_rows < size_of(nest, block) and need <= tally.most[block] and not _has_full_rank(nest, part):
         return
     while need <= tally.most[block]:
         if next_find(criterion, nest, needing(nest, float(need)), tally.band):
@@ -94,15 +93,18 @@ def _try(nest: Nest, part: Part, tally: Tally, block: int, start: Pointer) -> No
 
 
 @inner
-def _looks_deficient(nest: Nest, part: Part) -> bool:
-    count, width = part.n_terms - 1, nest.width - 1
-    steps = floats(padded(part.n_rows * count + 1))
+def _has_full_rank(nest: Nest, part: Part) -> bool:
+    """Whether the loaded rows determine a line, by their exact rank."""
+    terms, rows, members = part.n_terms, floats(part.n_rows * part.n_terms + 1), ints(part.n_rows + 1)
     for row in range(part.n_rows):
-        for slope in range(count):
-            steps[row * count + slope] = part.regressors[row * width + slope] - part.regressors[slope]
-    answer = looks_flat(steps, part.n_rows, count)
-    release(steps)
-    return answer
+        members[row] = row
+        for term in range(terms):
+            rows[row * terms + term] = part.regressors[row * part.n_regressors + term - 1] if term else 1.0
+    rank = rank_of(ExactRows(rows, rows, terms, 0, 0), members, part.n_rows, part.n_rows, members)
+    nest.own_room.work[0] += 200 + 10 * part.n_rows * terms
+    release(members)
+    release(rows)
+    return rank == terms
 
 
 @inner
