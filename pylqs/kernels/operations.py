@@ -14,6 +14,7 @@ from numba.core.errors import TypingError
 from pylqs.kernels import linking
 
 _CONVERSIONS = {int: types.int64, float: types.float64}
+_FOLDED = (operator.add, operator.sub, operator.pow)
 
 
 class Value(NamedTuple):
@@ -54,8 +55,8 @@ def _implementation(function: Any, kinds: tuple[Any, ...]) -> tuple[Any, Callabl
     raise TypingError(f"{function.__name__} does not take {kinds}.")
 
 
-def _is_count(value: Value) -> bool:
-    return value.kind == types.int64 and isinstance(value.code, ir.Constant) and value.code.constant >= 0
+def _is_small_count(value: Value) -> bool:
+    return value.kind == types.int64 and isinstance(value.code, ir.Constant) and 0 <= value.code.constant < 64
 
 
 class Operations:
@@ -119,10 +120,10 @@ class Operations:
         if function in (min, max) and len(arguments) > 1:
             beats = operator.lt if function is min else operator.gt
             return reduce(lambda best, other: self._better(beats, best, other), arguments)
-        if function is operator.pow and all(map(_is_count, arguments)):
-            power = arguments[0].code.constant ** min(arguments[1].code.constant, 64)
-            if power < 2**63:
-                return self.constant(power)
+        if function in _FOLDED and all(map(_is_small_count, arguments)):  # For the sake of 2 ** (N - 1).
+            result = function(*(argument.code.constant for argument in arguments))
+            if result < 2**63:
+                return self.constant(result)
         return self._apply(function, arguments)
 
     def _apply(self, function: Any, arguments: Sequence[Value]) -> Value:

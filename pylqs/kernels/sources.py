@@ -2,6 +2,7 @@
 
 import ast
 import linecache
+from collections import Counter
 from collections.abc import Callable
 from functools import cache
 from types import CodeType
@@ -18,7 +19,7 @@ def lines_of(function: Callable[..., Any]) -> list[str]:
 
 def tree_of(function: Callable[..., Any], lines: list[str]) -> ast.FunctionDef:
     """The definition in `lines` that compiles to the bytecode of `function`."""
-    tree, code = _definitions("".join(lines)).get(function.__code__.co_firstlineno, (None, None))
+    tree, code = _definitions("".join(lines)).get(function.__code__.co_name, (None, None))
     if tree is None or read_code(code) != read_code(function.__code__):
         raise OSError(
             f"{function.__qualname__} cannot be compiled, because it is not the function at the top level of "
@@ -28,11 +29,12 @@ def tree_of(function: Callable[..., Any], lines: list[str]) -> ast.FunctionDef:
 
 
 @cache
-def _definitions(source: str) -> dict[int, tuple[ast.FunctionDef, CodeType]]:
-    """A module's functions by their first line, which is that of the first decorator."""
+def _definitions(source: str) -> dict[str, tuple[ast.FunctionDef, CodeType]]:
+    """A module's functions by name. One that is defined twice is left out."""
     module = ast.parse(source)
     constants = compile(module, "", "exec", dont_inherit=True).co_consts
-    codes = {code.co_firstlineno: code for code in constants if isinstance(code, CodeType)}
+    codes = [code for code in constants if isinstance(code, CodeType)]
+    counts = Counter(code.co_name for code in codes)
+    single = {code.co_name: code for code in codes if counts[code.co_name] == 1}
     trees = [tree for tree in module.body if isinstance(tree, ast.FunctionDef)]
-    starts = [tree.decorator_list[0].lineno if tree.decorator_list else tree.lineno for tree in trees]
-    return {start: (tree, codes[start]) for start, tree in zip(starts, trees, strict=True) if start in codes}
+    return {tree.name: (tree, single[tree.name]) for tree in trees if tree.name in single}

@@ -23,7 +23,12 @@ class Pair(NamedTuple):
 
 def arithmetic(n, x):
     whole = n // 3, n % -3, 7 // n, -n << 2, n >> 1, ~n & 6 | 1 ^ n, n * 6364136223846793005, 2**BITS, n**2
-    return whole, (n / 2, x / n, x // 2, x % 3, -x, abs(x), x * 10.0**-5, float(n), int(n / 2), math.sqrt(x))
+    folded = 2 ** (BITS - 1), BITS - 9, (BITS + 1) ** 2, BITS**40, 2 ** (1 - BITS)
+    return (
+        whole,
+        folded,
+        (n / 2, x / n, x // 2, x % 3, -x, abs(x), x * 10.0**-5, float(n), int(n / 2), math.sqrt(x)),
+    )
 
 
 def logic(n, x):
