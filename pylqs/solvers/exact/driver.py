@@ -11,7 +11,7 @@ import numpy as np
 
 from pylqs.criteria import estimator_of
 from pylqs.solvers.coordinates import OutOfTime
-from pylqs.solvers.exact.forecast import forecast
+from pylqs.solvers.exact.forecast import Sampling, count_nodes, forecast
 from pylqs.solvers.exact.interim_bounds import Ladder
 from pylqs.solvers.exact.patience import (
     is_beyond_doubt,
@@ -216,10 +216,16 @@ class _Driver:
         size = (proof.n_distinct + 50) * self.incumbent.n_terms
         is_close_call = self.was_doubtful and not is_hopeless(run) and size < _SMALL_TABLE
         fewest = _WIDE if is_close_call else _NARROW if size < _LARGE_TABLE else _SCANT
-        breadth = int(min(max(self.work / (12_000 * size), fewest), 512))
+        # A node costs about a pass over the table, or much more if it is finished on tiles.
+        in_use = proof.frontier(run.solver)
+        cost = max(size, 0.15 * in_use.work / max(in_use.nodes, 1))
+        breadth = int(min(max(self.work / (12_000 * cost), fewest), 512))
         seed, best = int(self.work) % 2**32, 1e21
         for engine in engines:
-            least = 0.1 * self._row_work() if engine == "rows" and len(engines) > 1 else 0.0
+            # With many rows to a coefficient, a narrow forecast of the row search falls far short.
+            least = 0.0
+            if engine == "rows" and len(engines) > 1:
+                least = (0.1 if self._suits_rows() else 0.7) * self._row_work()
             if engine not in proof.frontiers and best < least:
                 continue
             frontier = proof.frontier(engine)
@@ -269,7 +275,12 @@ class _Driver:
             return False
         share, most_seconds = ladder_allowance(run)
         is_owed = self.ladder.seconds < share * run.elapsed()
-        return is_owed and self.ladder.climb(self.proof.frontier(run.solver), most_seconds)
+        forecaster = self._forecast_rung if share > 0.5 else None
+        return is_owed and self.ladder.climb(self.proof.frontier(run.solver), most_seconds, forecaster)
+
+    def _forecast_rung(self, rung: Frontier, target: float, breadth: int) -> float:
+        sampling = Sampling(self.proof.crew, breadth, rung.nodes, self.run.tick)
+        return count_nodes(sampling, self.proof.job(rung.engine, target), rung.tasks)
 
     def save(self) -> None:
         """Leave the unfinished work in the run. If none was begun, any that it came with stays."""

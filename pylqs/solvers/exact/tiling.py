@@ -37,6 +37,8 @@ _RADIUS = 16_000.0
 # Tiles are tried on a box that is this many times too large to be refuted, or less. They are given up after
 # so many for each of those times, and at two levels for each axis: thin slivers are better left to boxes.
 _MOST_EXCESS, _PATIENCE, _LEVELS = 200.0, 500.0, 2
+# Each term past these halves the limit, since parabolas gain more on the plain count.
+_FEW_TERMS = 8.0
 # A row is listed once for each of its copies, unless that makes the list this many times longer.
 _MOST_COPIES = 4
 
@@ -47,9 +49,12 @@ def _by_tiles(
 ) -> bool:
     terms, reach = rows.n_terms, band * (box.mid[0] + box.half[0]) * (1 + 4 * EPS)
     count, possible, central = _mark_undecided(rows, box, reach)
+    if rows.n_constraints:  # They have lowered the peak, but will not help the tiles.
+        peak = max(peak, possible - need)
     # The bound falls about evenly, from its peak to the count at the centre, as the box shrinks to a point.
-    excess = (1 + peak / (need - central)) ** terms
-    if not (central < need and excess < _MOST_EXCESS and 0 < count <= _MOST_COPIES * rows.n_rows):
+    excess = (1 + peak / (need - central)) ** float(terms)
+    most = _MOST_EXCESS * 0.5 ** max(terms - _FEW_TERMS, 0.0)
+    if not (central < need and excess < most and 0 < count <= _MOST_COPIES * rows.n_rows):
         return False
     length, n_levels = padded(padded(count) // PER_DOUBLE), _LEVELS * (terms - 1)
     # The rows' own copy lies where the later levels will.
