@@ -75,7 +75,8 @@ def search_boxes(
 ) -> None:
     """Work through `tasks` in order, and write those left to `out`. `lookup` is the criterion's."""
     stack, report, length = new_stack(view(table)), at(tally, 0), tasks.shape[1]
-    bench, goal = new_bench(stack.rows, at(lookup, 0)), Goal(band, may_slide, exact_rows(table), report)
+    bench = new_bench(stack.rows, at(lookup, 0))
+    goal = Goal(band, may_slide, budget > 0, exact_rows(table), report)
     for index in range(tasks.shape[0]):
         task = at(tasks, index * length)
         if may_start(report, index, budget):

@@ -50,11 +50,13 @@ MAX_AGE = 24
 class Goal(NamedTuple):
     """The band to refute, and where to report.
 
-    `may_slide` says that the table holds all the constraints, as `is_dominated` needs.
+    `may_slide` says that the table holds all the constraints, as `is_dominated` needs. `goes_on` is False if a
+    box is only to be branched, so that no rows need be passed down.
     """
 
     band: float
     may_slide: bool
+    goes_on: bool
     exact: ExactRows
     tally: Pointer
 
@@ -94,7 +96,8 @@ def renew(criterion: Criterion, stack: Stack, level: Level, goal: Goal) -> int:
         outcome = _try_rows(criterion, stack, level, goal, undecided, coarseness, is_old)
         if outcome != PAUSED:
             return outcome
-    pass_down(criterion, stack, level, inner, outer)
+    if goal.goes_on:
+        pass_down(criterion, stack, level, inner, outer)
     return PAUSED
 
 
