@@ -50,8 +50,8 @@ MAX_AGE = 24
 class Goal(NamedTuple):
     """The band to refute, and where to report.
 
-    `may_slide` says that the table holds all the constraints, as `is_dominated` needs. `goes_on` is False if a
-    box is only to be branched, so that no rows need be passed down.
+    `may_slide` says that the table holds all the constraints, as `is_dominated` needs. `goes_on` is False if
+    a box is only to be branched, so that no rows need be passed down.
     """
 
     band: float
