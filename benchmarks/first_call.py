@@ -15,24 +15,23 @@ from pathlib import Path
 
 from benchmarks.common import figure, show
 
-_PROGRAM = 'import pylqs; print(pylqs.lqs("logSolubility ~ .", pylqs.datasets.load("alcohol"), {}))'
-# Each case is its options, and whether it starts from the cache that the cases before it left.
+_ALCOHOL = '"logSolubility ~ .", pylqs.datasets.load("alcohol")'
+# Each case starts from the cache that those before it left.
 _CASES = {
-    "The README's fit": ("quantile=31", False),
-    "The same again": ("quantile=31", True),
-    "Then LTS": ("method='lts'", True),
-    "Then the region search": ("quantile=40, solver='region'", True),
-    "The README's fit on one core": ("quantile=31, n_jobs=1", False),
+    "The README's fit": f"{_ALCOHOL}, quantile=31",
+    "The same again": f"{_ALCOHOL}, quantile=31",
+    "Then LTS": f"{_ALCOHOL}, method='lts'",
+    "Then the region search": f"{_ALCOHOL}, quantile=40, solver='region'",
+    "Then a model with a factor": '"Y ~ X1 + g", pylqs.datasets.load("hbk").assign(g=list("abcde") * 15)',
 }
 
 
 def _time_cases(root: Path) -> list[str]:
-    cells, n_caches = [], 0
+    cells = []
     with tempfile.TemporaryDirectory() as folder:
-        for options, is_warm in _CASES.values():
-            n_caches += not is_warm
-            settings = os.environ | {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": f"{folder}/{n_caches}"}
-            command = [sys.executable, "-c", _PROGRAM.format(options)]
+        settings = os.environ | {"PYTHONPATH": str(root), "NUMBA_CACHE_DIR": folder}
+        for arguments in _CASES.values():
+            command = [sys.executable, "-c", f"import pylqs; print(pylqs.lqs({arguments}))"]
             started, before = time.perf_counter(), sum(os.times()[2:4])
             subprocess.run(command, cwd=folder, env=settings, check=True, capture_output=True)
             cells.append(f"{time.perf_counter() - started:.1f} ({figure(sum(os.times()[2:4]) - before)})")

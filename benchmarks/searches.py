@@ -8,11 +8,14 @@ import time
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from benchmarks.common import figure, fit, fit_problem, in_new_process, megabytes, show, timed, warm_up
 from benchmarks.examples import EXAMPLES, Example
+from benchmarks.factors import panel
 from benchmarks.peers import fit_peer
 from pylqs.criteria import default_quantile
 from pylqs.problem import Floats, Method, Problem
@@ -100,3 +103,26 @@ def stopping() -> None:
 
     header = ["n, p", "Longest overrun of time_limit", "Longest wait after Ctrl-C", "The default call takes"]
     show("Stopping a proof that is out of reach", header, rows())
+
+
+def patience() -> None:
+    """The default call where a proof is just out of reach, or far out."""
+
+    def problems() -> Iterable[tuple[str, tuple[Any, Any]]]:
+        for n_rows, n_coefs in ((100, 16), (300, 10), (1000, 10), (10_000, 8), (100_000, 6), (100_000, 8)):
+            yield f"{n_rows:,}, {n_coefs}", Example(n_rows, n_coefs - 1, 0.2, "B").draw()
+        others = pd.DataFrame(np.random.default_rng(0).normal(size=(1000, 5)), columns=list("abcde"))
+        data = panel(50, 20, own_slopes=True).join(others)
+        for formula in ("y ~ g + x + z + a + b + c + d + e", "y ~ g * x + z + a + b + c"):
+            yield f"`{formula}`, 50 levels of 20", (formula, data)
+
+    def cell(arguments: tuple[Any, Any], method: str) -> str:
+        result, seconds = timed(partial(fit, *arguments, method=method), 1)
+        proof = result.certificate
+        return f"{seconds:.1f} s, " + ("proved" if proof.status == "optimal" else f"gap {proof.gap:.0%}")
+
+    for method in ("lqs", "lts", "S"):
+        for formula in ("y ~ g + x", "y ~ g * x + z"):
+            fit(formula, panel(45, 6), method=method)
+    rows = ([name, *(cell(given, method) for method in ("lqs", "lts", "S"))] for name, given in problems())
+    show("The default call beyond its reach", ["n, p", "LQS", "LTS", "S"], rows)

@@ -21,7 +21,7 @@ PARTS = {
     part.__name__: part
     for part in (
         *(proofs.optima, proofs.untuned, proofs.gurobi, proofs.small, proofs.engines, proofs.threads),
-        *(searches.heuristic, searches.large, searches.stopping),
+        *(searches.heuristic, searches.large, searches.stopping, searches.patience),
         *(reach.sizes, reach.frontier, reach.cluster),
     )
 }
