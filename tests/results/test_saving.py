@@ -158,7 +158,7 @@ def unfinished():
     tick = pylqs.solvers.run.Run.tick
 
     def interrupting(run):
-        if run.nodes > 5000:
+        if run.nodes > 300:
             raise KeyboardInterrupt
         return tick(run)
 
