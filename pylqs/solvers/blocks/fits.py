@@ -62,6 +62,7 @@ class Fits(ABC, Generic[ChartKind, FitKind]):
     best: FitKind
     chart: ChartKind
     n_goals = 1
+    searches_boxes = False  # Whether a thorough search only begins what a proof does.
 
     def __init__(
         self, run: Run, parts: Parts, y: Floats, offer: Callable[[FitKind], object], rounded: Ints

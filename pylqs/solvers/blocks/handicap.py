@@ -14,8 +14,8 @@ _FEW_COEFS, _FEW_ENTRIES, _MOMENT = 8, 4000, 2e6
 # the blocks take out most of the coefficients.
 _FEW_ROWS, _LONG_HEAD_START = 4, 1e8
 # Their work for each unit of the other's. Their boxes are far cheaper, so they get more where the blocks
-# take out only two, three or four axes and some slopes are shared.
-LEAST_SHARE, _SHARES = 0.1, {2: 3.0, 3: 1.0, 4: 0.3}
+# take out only two, three or four axes and some slopes are shared; most of all on many rows.
+LEAST_SHARE, _SHARES, _MANY_ROWS = 0.1, {2: 3.0, 3: 1.0, 4: 0.3}, 1000
 # An easy proof takes them about this much work for each row, times 4**p.
 _EASY_WORK, _LONGEST_HEAD_START = 200.0, 3e8
 
@@ -36,7 +36,9 @@ def handicap_of(problem: Problem, blocks: Blocks) -> Handicap:
     share = _SHARES.get(n_coefs - n_own - n_shared, LEAST_SHARE) if n_shared else LEAST_SHARE
     head_start = _MOMENT if n_coefs <= _FEW_COEFS and problem.x.size <= _FEW_ENTRIES else 0.0
     if share >= 1:
-        head_start = max(head_start, min(share * _EASY_WORK * n_rows * 4.0**n_coefs, _LONGEST_HEAD_START))
+        easy = share * _EASY_WORK * n_rows * 4.0**n_coefs
+        head_start = max(head_start, min(easy, _LONGEST_HEAD_START * min(n_rows / _MANY_ROWS + 0.1, 1.0)))
+    share = max(share * min(n_rows / _MANY_ROWS, 1.0), LEAST_SHARE)
     if n_rows <= _FEW_ROWS * n_coefs and 2 * blocks.n_blocks <= n_coefs and estimator_of(problem).row_search:
         head_start = max(head_start, _LONG_HEAD_START)
     # Slopes for each block slow their local search sharply.

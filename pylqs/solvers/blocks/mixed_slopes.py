@@ -32,6 +32,8 @@ _MOST_ROUNDS = 4
 
 
 class MixedSlopes(Fits[NestedChart, MixedFit]):
+    searches_boxes = True
+
     def __init__(self, run: Run, blocks: Blocks) -> None:
         self._offers, self._blocks = Offers(run, blocks), blocks
         parts, space = OwnParts(run.problem, blocks), SlopeSpace(blocks.source, self._offers.space)

@@ -5,19 +5,21 @@ import math
 from pylqs.solvers.blocks.proof import BlockProof
 from pylqs.solvers.exact.forecast import Sampling, count_nodes
 
-_FIRST_REVIEW = 5e8
+_FIRST_REVIEW = 3e8
 # A forecast takes about this share of the work so far. It follows the tasks about so deep.
 _SHARE, _DEPTH = 0.1, 60
 # A box costs so many times more on its own than among neighbours, with which it shares corners.
 _ALONE = 3.0
-_NARROWEST, _WIDEST = 4, 128
+_NARROWEST, _NARROW, _WIDEST = 2, 4, 128
+# A first forecast between these, from seconds to an hour, is checked by a second.
+_DOUBTFUL, _BEYOND_DOUBT = 3e9, 3e12
 
 
 class Outlook:
-    """`work_needed` is NaN until the first review. It `is_confirmed` once it rests on two."""
+    """`work_needed` is NaN until the first review. It steers the race, so no clock enters it."""
 
     def __init__(self, proof: BlockProof) -> None:
-        self.proof, self.work_needed, self.is_confirmed = proof, math.nan, False
+        self.proof, self.work_needed = proof, math.nan
         self._next_review, self._timed_seconds, self._timed_work = _FIRST_REVIEW, 1e-6, 1e3
 
     def advance(self) -> None:
@@ -39,25 +41,24 @@ class Outlook:
         return self.proof.work >= self._next_review and self.proof.frontier.nodes > 0
 
     def review(self) -> None:
+        proof, last = self.proof, self.work_needed
+        self.work_needed = self._forecast(int(proof.work))
+        if math.isnan(last) and _DOUBTFUL < self.work_needed < _BEYOND_DOUBT:
+            last = self._forecast(int(proof.work) + 1)
+        # The estimate is skewed, so one that is far above another is more often luck than news.
+        if last > 0.3 * proof.work:
+            self.work_needed = min(math.sqrt(self.work_needed * last), 3 * self.work_needed)
+        self._next_review = min(2.5 * proof.work, proof.work + max(3e9, 0.15 * proof.work))
+
+    def _forecast(self, seed: int) -> float:
         proof, frontier = self.proof, self.proof.frontier
         each = frontier.work / frontier.nodes
         n_affordable = _SHARE * proof.work / (_ALONE * each)
-        breadth = int(min(max(n_affordable / _DEPTH, _NARROWEST), _WIDEST))
+        breadth = int(min(max(n_affordable / _DEPTH, _NARROW if n_affordable > 10 else _NARROWEST), _WIDEST))
         depths = iter(range(int(max(2 * n_affordable / breadth, 16))))
-        sampling = Sampling(
-            proof.crew,
-            breadth,
-            int(proof.work) % 2**32,
-            lambda: next(depths, None) is not None and proof.run.tick(),
-        )
-        work = each * count_nodes(sampling, proof.job(proof.target), frontier.tasks)
-        self.is_confirmed = not math.isnan(self.work_needed)
-        # The estimate is skewed, and one that is far above the last is more often luck than news.
-        self.work_needed = (
-            math.sqrt(work * self.work_needed) if work > self.work_needed > proof.work else work
-        )
-        self._next_review = (
-            min(2.5 * proof.work, proof.work + max(3e9, 0.15 * proof.work))
-            if self.is_confirmed
-            else 1.3 * proof.work
-        )
+
+        def may_go_on() -> bool:
+            return next(depths, None) is not None and proof.run.tick()
+
+        sampling = Sampling(proof.crew, breadth, seed % 2**32, may_go_on)
+        return each * count_nodes(sampling, proof.job(proof.target), frontier.tasks)

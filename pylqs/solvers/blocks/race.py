@@ -154,7 +154,9 @@ class _Race:
         most_work = _MOST_WITH_HUGE if has_huge_values(run.problem) else math.inf
         while not (run.is_optimal or proof.is_finished) and proof.work < most_work and run.tick():
             run.seconds_needed = outlook.seconds(self.rival_needs if self.is_racing else math.nan)
-            if self.owes_search and (wants_search or proof.work > _THOROUGH_AFTER):
+            if self.owes_search and (
+                wants_search or (proof.work > _THOROUGH_AFTER and not fits.searches_boxes)
+            ):
                 self.owes_search = False
                 _search_thoroughly(fits)
                 proof.follow()
@@ -162,7 +164,7 @@ class _Race:
                 self._race(proof, outlook)
             elif outlook.is_due():
                 outlook.review()
-            elif self._gives_up(outlook):
+            elif self._gives_up(proof):
                 self.has_given_up = True
                 break
             elif not self._climb(proof):
@@ -173,19 +175,21 @@ class _Race:
     def _race(self, proof: BlockProof, outlook: Outlook) -> None:
         """Give the general searches their share of the work, which is large if they seem nearer the end."""
         own_needs = max(proof.work, outlook.work_needed)  # The work so far, until there is a forecast.
-        is_near, is_far = self.rival_needs < own_needs, self.rival_needs > 10 * own_needs
-        share = max(self.handicap.share, 2.0) if is_near else LEAST_SHARE if is_far else self.handicap.share
+        # Free directions make their forecasts short, and a long search seldom has so little left.
+        needs = max(self.rival_needs, 0.5 * self.rival_work)
+        is_near, is_far = needs < own_needs, needs > 10 * own_needs
+        share = max(self.handicap.share, 1.0) if is_near else LEAST_SHARE if is_far else self.handicap.share
         last_turn, self.next_turn = self.next_turn, 1.6 * proof.work
         self._give_turn(self.rival_work + share * (self.next_turn - last_turn))
         if not self.run.is_optimal:
             _adopt(proof.fits)
             proof.follow()
 
-    def _gives_up(self, outlook: Outlook) -> bool:
-        if self.run.settings.time_limit is not None or not outlook.is_confirmed:
-            return False
-        is_stalled = self.ladder.is_stalled or outlook.proof.is_rung_blocked
-        return should_give_up(self.run, self.ladder.seconds, is_stalled)
+    def _gives_up(self, proof: BlockProof) -> bool:
+        is_stalled = self.ladder.is_stalled or proof.is_rung_blocked
+        return self.run.settings.time_limit is None and should_give_up(
+            self.run, self.ladder.seconds, is_stalled
+        )
 
     def _climb(self, proof: BlockProof) -> bool:
         """Give the ladder a turn if it is owed one."""

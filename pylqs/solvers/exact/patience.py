@@ -19,8 +19,8 @@ _LATE, _HOPELESS = 1.3, 20
 _INSURANCE, _HEDGE, _FALLBACK = 0.05, 0.2, 0.85
 # A proof that is not late has this long to itself.
 _GRACE_SECONDS = 0.5
-# When the default call gives up, the time by which it should have, and the least that the ladder gets first.
-_DECISION_SECONDS, _PROMPT_SECONDS, _PARTING_SECONDS = 1.5, 2.0, 0.25
+# When the default call gives up, and what the ladder gets first unless that is past and there is no hope.
+_DECISION_SECONDS, _PARTING_SECONDS = 1.5, 0.25
 _OUT_OF_REACH_SECONDS = 2 * 86400
 
 
@@ -60,13 +60,10 @@ def should_give_up(run: Run, ladder_seconds: float, is_stalled: bool) -> bool:
     """Whether the default call should return now. `is_stalled` says that no further rung fits in the time."""
     if not _is_late(run):
         return False
-    if is_stalled or ladder_seconds < _PARTING_SECONDS:
-        return is_stalled
-    if _has_useful_bound(run):
-        return is_hopeless(run)
-    # Once it is too late to be prompt, a bound is worth a longer try.
-    if run.elapsed() > _PROMPT_SECONDS:
-        return ladder_seconds > _PROMPT_SECONDS
+    if is_stalled or _has_useful_bound(run):
+        return is_stalled or is_hopeless(run)
+    if ladder_seconds < _PARTING_SECONDS:
+        return run.elapsed() > _DECISION_SECONDS and is_hopeless(run)
     return is_hopeless(run) or run.elapsed() > _DECISION_SECONDS
 
 

@@ -52,7 +52,8 @@ class Threads:
     def branch(self, job: AnyJob, tasks: Floats) -> Floats:
         """What is left when each of `tasks` is branched once."""
         size = len(tasks) * job.table.columns.size
-        n_hands = min(1 + size // _HAND_SIZE, len(tasks), 4 + size // _LONG_HAND)
+        is_costly = job.stretched(0.0) > _MOST_WORK  # Its tasks take far more than a pass over the table.
+        n_hands = min(len(tasks) if is_costly else 1 + size // _HAND_SIZE, len(tasks), 4 + size // _LONG_HAND)
         if n_hands == 1:
             return job.work_on(tasks, 0.0).left
         return np.concatenate(
