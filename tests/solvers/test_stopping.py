@@ -127,8 +127,7 @@ def test_an_interrupt_as_the_proof_ends_is_not_swallowed(monkeypatch):
     assert caught.value.result.certificate.gap <= 1e-6
 
 
-def test_the_default_gives_up_a_hopeless_proof_and_says_why(stepping_clock, monkeypatch):
-    monkeypatch.setattr(patience, "_PROMPT_SECONDS", 5.0)  # Forecasts read the clock often.
+def test_the_default_gives_up_a_hopeless_proof_and_says_why(stepping_clock):
     with pytest.warns(pylqs.NotCertifiedWarning, match="forecast to take") as caught:
         result = pylqs.lqs(*contaminated(200, 16, seed=0), intercept=False)
     assert len(caught) == 1
@@ -153,8 +152,8 @@ def stopped_run(elapsed, seconds_needed, lower_bound=0.0):
         (1.6, 60, 0.5, 1.2, False),  # The rest of the time will improve a useful bound.
         (0.6, 1e5, 0.0, 0.1, False),
         (0.6, 1e5, 0.0, 0.3, True),
-        (3.0, 1e5, 0.0, 0.3, False),  # Too late to be prompt.
-        (5.0, 1e5, 0.0, 2.3, True),
+        (1.6, 60, 0.0, 0.1, False),  # The ladder has not had its try.
+        (3.0, 1e5, 0.0, 0.0, True),
     ],
 )
 def test_the_default_call_is_prompt_or_useful(elapsed, seconds_needed, lower_bound, ladder_seconds, gives_up):
