@@ -37,6 +37,8 @@ _SCANT, _NARROW, _WIDE = 4, 16, 64
 _SMALL_TABLE, _LARGE_TABLE = 20_000, 100_000
 # An easy proof takes about 6 * 4**p passes over the rows. By log10(n * 4**p), that is seconds or minutes.
 _LONG, _VAST = 8, 10
+# A trimmed row is far at this many times the largest residual that is kept. This share of them may be nearer.
+_FAR, _FEW_NEAR = 3.0, 0.1
 
 
 class _Plans(NamedTuple):
@@ -225,7 +227,8 @@ class _Driver:
             # With many rows to a coefficient, a narrow forecast of the row search falls far short.
             least = 0.0
             if engine == "rows" and len(engines) > 1:
-                least = (0.1 if self._suits_rows() else 0.7) * self._row_work()
+                share = 0.02 if self._trims_only_far_rows() else 0.1 if self._suits_rows() else 0.7
+                least = share * self._row_work()
             if engine not in proof.frontiers and best < least:
                 continue
             frontier = proof.frontier(engine)
@@ -256,6 +259,14 @@ class _Driver:
     def _suits_rows(self) -> bool:
         per_axis = self.row_search.rows_per_axis if self.row_search else 0
         return self.proof.n_distinct <= per_axis * (self.incumbent.n_terms - 1) and self._row_work() < 1e12
+
+    def _trims_only_far_rows(self) -> bool:
+        """Whether a wide gap follows the rows that the best fit keeps. The row search gains most by that."""
+        if self.run.coef is None:
+            return False
+        sizes, n_kept = np.sort(np.abs(self.run.resid)), self.run.problem.quantile
+        n_near = np.count_nonzero(sizes[n_kept:] / _FAR < sizes[n_kept - 1])
+        return bool(n_near < _FEW_NEAR * (len(sizes) - n_kept))
 
     def _row_work(self) -> float:
         """A guess at the row search's work: the levels that nothing prunes, and more with many rows."""
