@@ -136,7 +136,7 @@ def cluster() -> None:
     """What the client does itself (the first search, forecasts, dealing) is charged in full."""
     from distributed import Client, LocalCluster
 
-    problem = _typical(400, 7, "lqs")
+    problem = _typical(400, 8, "lqs")
     call = partial(fit_problem, problem, time_limit=math.inf, n_jobs=1)
     alone = timed(call, 1)[1]
 
@@ -155,4 +155,4 @@ def cluster() -> None:
                     seconds = time.perf_counter() - started - virtual.task_seconds + virtual.now
                 yield [f"{n_workers} workers", "projected", f"{figure(seconds)} s", figure(alone / seconds)]
 
-    show("An LQS proof with n = 400 and p = 7 on Dask", ["", "", "Time", "Speed-up"], rows())
+    show("An LQS proof with n = 400 and p = 8 on Dask", ["", "", "Time", "Speed-up"], rows())
